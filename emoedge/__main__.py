@@ -1,0 +1,3 @@
+from emoedge.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The types that the core and the plugins share. `emoedge.api` is their public face."""

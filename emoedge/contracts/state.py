@@ -1,0 +1,93 @@
+"""What emoedge says about each second."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Literal, TypeAlias
+
+from emoedge.contracts.signal import Array
+
+UNKNOWN = "unknown"
+
+Contact: TypeAlias = Literal["good", "fair", "poor"]
+Basis: TypeAlias = Literal["untrained", "simulated", "population", "personal"]
+Reason: TypeAlias = Literal[
+    "no_signal",
+    "not_worn",
+    "poor_contact",
+    "artifact",
+    "packet_loss",
+    "warming_up",
+    "low_confidence",
+    "paused",
+    "model_error",
+]
+
+
+def format_time(time: datetime) -> str:
+    """UTC to the millisecond, as every message writes it."""
+    return time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    name: str
+    basis: Basis
+    classes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How far one second of signal can be trusted."""
+
+    contact: Mapping[str, Contact]
+    usable: Array
+    """(channels,) of bool: whether features may be taken from each electrode."""
+    reason: Reason | None = None
+    """Why no electrode is usable, if the cause is common to all."""
+    loss: float = 0.0
+    """The share of samples that did not arrive."""
+    blink: bool = False
+    jaw: bool = False
+    movement: bool = False
+
+    @property
+    def worn(self) -> bool:
+        return self.reason not in ("no_signal", "not_worn")
+
+
+@dataclass(frozen=True)
+class State:
+    """The message of the state topic. An `unknown` state has a reason and no numbers."""
+
+    time: datetime
+    offset: float
+    device: str
+    contact: Mapping[str, Contact]
+    model: ModelInfo
+    state: str = UNKNOWN
+    reason: Reason | None = None
+    confidence: float | None = None
+    probabilities: Mapping[str, float] = field(default_factory=dict)
+    valence: float | None = None
+    arousal: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "schema": 1,
+            "time": format_time(self.time),
+            "offset": self.offset,
+            "device": self.device,
+            "state": self.state,
+            "reason": self.reason,
+            "confidence": self.confidence,
+            "probabilities": dict(self.probabilities),
+            "valence": self.valence,
+            "arousal": self.arousal,
+            "contact": dict(self.contact),
+            "model": {"name": self.model.name, "basis": self.model.basis},
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)

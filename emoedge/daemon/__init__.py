@@ -1,0 +1,1 @@
+"""The supervisor that joins sources, pipelines and sinks."""

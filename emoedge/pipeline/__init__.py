@@ -1,0 +1,1 @@
+"""Samples in, one state a second out, with no I/O and no clock."""

@@ -1,0 +1,1 @@
+"""Classifiers that run on the appliance."""

@@ -1,0 +1,22 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def state_dir(tmp_path, monkeypatch):
+    """No test touches the real state or cache folder."""
+    monkeypatch.setenv("EMOEDGE_STATE_DIR", str(tmp_path / "state"))
+    monkeypatch.setenv("EMOEDGE_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "state"
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("EMOEDGE_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nA test was skipped, which EMOEDGE_NO_SKIPS forbids.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

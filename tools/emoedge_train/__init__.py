@@ -1,0 +1,1 @@
+"""The workstation tool: data sets, evaluation, recipes, export and reports."""
