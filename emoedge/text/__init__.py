@@ -1,0 +1,7 @@
+"""Reads text as people and spreadsheets save it."""
+
+from emoedge.text.cells import safe_cell
+from emoedge.text.decoding import read_text
+from emoedge.text.table import Row, Table, read_table
+
+__all__ = ["Row", "Table", "read_table", "read_text", "safe_cell"]
