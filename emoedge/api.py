@@ -51,6 +51,7 @@ from emoedge.contracts.state import (
     format_time,
 )
 from emoedge.electrodes import canonical_name, hemisphere, mirrored_pairs, split_name
+from emoedge.simulation import Mood, SimulatedPerson, mood_gains
 from emoedge.spectrum import BANDS, band_powers, differential_entropy
 
 __all__ = [
@@ -77,6 +78,7 @@ __all__ = [
     "Layout",
     "ModelInfo",
     "ModelParts",
+    "Mood",
     "Observation",
     "Options",
     "Packet",
@@ -90,6 +92,7 @@ __all__ = [
     "Selection",
     "Selector",
     "SelectorPlugin",
+    "SimulatedPerson",
     "Sink",
     "SinkEvent",
     "SinkPlugin",
@@ -112,6 +115,7 @@ __all__ = [
     "hookimpl",
     "install_command",
     "mirrored_pairs",
+    "mood_gains",
     "pack_arrays",
     "require",
     "split_name",

@@ -1,0 +1,95 @@
+"""From examples to a bundle. Selection and scaling are fitted here, on the training rows alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from emoedge.contracts.features import Choice, Preparation
+from emoedge.contracts.learning import Examples, Trained, pack_arrays
+from emoedge.contracts.options import parse_options
+from emoedge.contracts.signal import Array
+from emoedge.contracts.state import Basis
+from emoedge.models import scaling
+from emoedge.models.bundle import Bundle
+from emoedge.models.manifest import ChannelSelection, Manifest, ScalingKind
+from emoedge.models.model import layout_for
+from emoedge.registry import Registry
+
+
+class Recipe(Preparation):
+    """How to make a model."""
+
+    trainer: Choice
+    scaling: ScalingKind = "standard"
+    selector: Choice | None = None
+
+
+@dataclass(frozen=True)
+class Fitted:
+    bundle: Bundle
+    details: Mapping[str, Any] = field(default_factory=dict)
+    variants: Mapping[str, Bundle] = field(default_factory=dict)
+
+
+def fit_bundle(
+    examples: Examples,
+    recipe: Recipe,
+    registry: Registry,
+    *,
+    name: str,
+    basis: Basis,
+    rate: int,
+    seed: int = 0,
+    live: bool = True,
+) -> Fitted:
+    """`examples.values` are those of `Frame.values`: not yet scaled, and NaN where unknown."""
+    channels = examples.layout.channels
+    selection, selection_details = _select(examples, recipe.selector, registry)
+    manifest = parse_options(
+        Manifest,
+        {key: getattr(recipe, key) for key in Preparation.model_fields}
+        | {"name": name, "basis": basis, "classes": examples.classes, "live": live}
+        | {"channels": channels, "rate": rate, "columns": examples.layout.features}
+        | {"scaling": recipe.scaling, "selection": selection, "classifier": recipe.trainer},
+        "model",
+    )
+    rows = np.array([channels.index(channel) for channel in manifest.kept_channels])
+    scaler = scaling.Scaler.fit(examples.values[:, rows], recipe.scaling)
+
+    def prepared(values: Array) -> Array:
+        return scaler.apply(values[:, rows])
+
+    def packed(trained: Trained) -> Bundle:
+        payloads = {**trained.payloads, scaling.PAYLOAD: pack_arrays(**vars(scaler))}
+        return Bundle(manifest.model_copy(update={"classifier": trained.classifier}), payloads)
+
+    options = registry.trainers.options(recipe.trainer.name, recipe.trainer.options)
+    trainer = registry.trainers[recipe.trainer.name].create(options)
+    target = examples.target if getattr(trainer, "transductive", False) else None
+    trained = trainer.train(
+        replace(
+            examples,
+            layout=layout_for(manifest, registry),
+            values=prepared(examples.values),
+            target=None if target is None else prepared(target),
+        ),
+        seed,
+    )
+    variants = {label: packed(variant) for label, variant in trained.variants.items()}
+    return Fitted(packed(trained), {**trained.details, **selection_details}, variants)
+
+
+def _select(
+    examples: Examples, choice: Choice | None, registry: Registry
+) -> tuple[ChannelSelection | None, dict[str, Any]]:
+    if choice is None:
+        return None, {}
+    options = registry.selectors.options(choice.name, choice.options)
+    values = scaling.Scaler.fit(examples.values, "standard").apply(examples.values)
+    selector = registry.selectors[choice.name].create(options)
+    found = selector.select(replace(examples, values=values, target=None))
+    kept = tuple(name for name in examples.layout.channels if name in found.channels)
+    details = {"selection": {"channels": kept, **found.details}}
+    return ChannelSelection(selector=choice, channels=kept), details

@@ -1,0 +1,53 @@
+"""What a bundle says about itself."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StringConstraints, model_validator
+
+from emoedge.contracts.features import Choice, Preparation
+from emoedge.contracts.options import Options
+from emoedge.contracts.state import UNKNOWN, Basis
+
+FORMAT_VERSION = 1
+
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+
+ScalingKind = Literal["standard", "minmax", "none"]
+
+
+class ChannelSelection(Options):
+    selector: Choice
+    channels: tuple[str, ...] = Field(min_length=1)
+
+
+class Manifest(Preparation):
+    format_version: int = FORMAT_VERSION
+    name: Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
+    basis: Basis
+    classes: tuple[str, ...] = Field(min_length=2)
+    channels: tuple[str, ...] = Field(min_length=1)
+    rate: int = Field(gt=0, le=20_000)
+    columns: dict[str, tuple[str, ...]]
+    """Each feature plugin's column names, as they were in training."""
+    live: bool = True
+    """False if it was fitted on precomputed features that the daemon cannot reproduce."""
+    scaling: ScalingKind = "none"
+    selection: ChannelSelection | None = None
+    classifier: Choice
+    training: dict[str, Any] = Field(default_factory=dict)
+    """The data, recipe and settings that made it."""
+    scores: tuple[dict[str, Any], ...] = ()
+    """Each names its `split`, and whether that is `leaky`."""
+    checksums: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def kept_channels(self) -> tuple[str, ...]:
+        return self.selection.channels if self.selection else self.channels
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if UNKNOWN in self.classes or len(set(self.classes)) < len(self.classes):
+            raise ValueError(f"classes must differ and none may be called {UNKNOWN!r}; rename it")
+        if not set(self.kept_channels) <= set(self.channels):
+            raise ValueError("the selection names a channel that the model lacks")
+        return self

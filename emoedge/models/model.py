@@ -1,0 +1,161 @@
+"""A bundle made ready to run: selection, scaling and the classifier plugin."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+import numpy as np
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.features import Choice, Layout
+from emoedge.contracts.learning import ModelParts, Observation, Prediction, unpack_arrays
+from emoedge.contracts.signal import Array, StreamInfo
+from emoedge.contracts.state import ModelInfo, Reason
+from emoedge.models import scaling
+from emoedge.models.bundle import Bundle
+from emoedge.models.manifest import Manifest
+from emoedge.pipeline.extraction import FeatureSet
+from emoedge.pipeline.observing import shortfall
+from emoedge.registry import Registry
+
+_DIGITS = 4
+_LEAD_OVER_CHANCE = 0.1  # of the way from chance to certainty
+
+
+@dataclass(frozen=True)
+class Decision:
+    label: str
+    probabilities: Mapping[str, float]
+    confident: bool
+    valence: float | None
+    arousal: float | None
+
+
+class Model:
+    """Each device needs its own, as a classifier may keep state."""
+
+    def __init__(
+        self, bundle: Bundle, registry: Registry, min_confidence: float | None = None
+    ) -> None:
+        self.manifest = manifest = bundle.manifest
+        self.registry = registry
+        self.info = ModelInfo(manifest.name, manifest.basis, manifest.classes)
+        chance = 1 / len(manifest.classes)
+        self._min_confidence = (
+            chance + _LEAD_OVER_CHANCE * (1 - chance) if min_confidence is None else min_confidence
+        )
+        kept = manifest.kept_channels
+        # The rows that `decide` takes. An average reference needs those not selected too.
+        self.channels = manifest.channels if manifest.common_average else kept
+        self._rows = np.array([self.channels.index(name) for name in kept])
+        try:
+            self._load(bundle, layout_for(manifest, registry))
+        except EmoedgeError as error:
+            raise EmoedgeError(f"model {manifest.name!r}: {error}") from None
+        except Exception as error:
+            raise EmoedgeError(
+                f"model {manifest.name!r}: its classifier {manifest.classifier.name!r} cannot "
+                f"load it ({type(error).__name__}: {error}); export it again"
+            ) from error
+
+    def _load(self, bundle: Bundle, layout: Layout) -> None:
+        payloads = dict(bundle.payloads)
+        self._scaler = (
+            scaling.Scaler(**unpack_arrays(payloads.pop(scaling.PAYLOAD)))
+            if scaling.PAYLOAD in payloads
+            else scaling.Scaler.identity(layout.shape)
+        )
+        if self._scaler.mean.shape != layout.shape:
+            raise EmoedgeError("its scaling does not match its channels; export it again")
+        choice, classifiers = self.manifest.classifier, self.registry.classifiers
+        self._classifier = classifiers[choice.name].create(
+            classifiers.options(choice.name, choice.options, "model_options"),
+            ModelParts(layout, self.manifest.classes, payloads),
+        )
+
+    def decide(self, values: Array, sound: Array, ready: Array) -> Decision | Reason:
+        """The arguments are those of a `Frame` over `self.channels`. Raises on nonsense."""
+        ready = ready[self._rows]
+        if reason := shortfall(sound[self._rows], ready, self.manifest.min_usable):
+            return reason
+        prediction = self._classifier.predict(
+            Observation(self._scaler.apply(values[self._rows]), ready)
+        )
+        if isinstance(prediction, Prediction):
+            return self._checked(prediction)
+        if prediction not in get_args(Reason):
+            raise TypeError(f"predict returned a {type(prediction).__name__}, not a Prediction")
+        return prediction
+
+    def rehearse(self) -> None:
+        """Predict once from a typical input, so that a broken model never replaces a good one."""
+        values = np.zeros((len(self.channels), self._scaler.mean.shape[1]))
+        values[self._rows] = self._scaler.mean
+        every = np.ones(len(values), bool)
+        try:
+            self.decide(values, every, every)
+        except Exception as error:
+            raise EmoedgeError(
+                f"model {self.info.name!r}: it fails on a trial input "
+                f"({type(error).__name__}: {error}); mend it or choose another"
+            ) from error
+
+    def _checked(self, prediction: Prediction) -> Decision:
+        classes = self.manifest.classes
+        shares = np.asarray(prediction.probabilities, float).tolist()
+        total = math.fsum(shares)
+        # Int8 outputs add up to 1 only roughly.
+        if len(shares) != len(classes) or not abs(total - 1) < 0.05 or min(shares) < 0:
+            raise ValueError(f"predict must give {len(classes)} probabilities that add up to 1")
+        probabilities = {
+            name: round(share / total, _DIGITS) for name, share in zip(classes, shares, strict=True)
+        }
+        label = max(probabilities, key=probabilities.__getitem__)
+        valence = prediction.valence
+        if valence is None and "positive" in probabilities and "negative" in probabilities:
+            valence = probabilities["positive"] - probabilities["negative"]
+        confident = probabilities[label] >= self._min_confidence
+        return Decision(label, probabilities, confident, _unit(valence), _unit(prediction.arousal))
+
+
+def _unit(value: float | None) -> float | None:
+    if value is None:
+        return None
+    if not -1 <= value <= 1:
+        raise ValueError("valence and arousal must lie between -1 and 1")
+    return round(float(value), _DIGITS)
+
+
+def layout_for(manifest: Manifest, registry: Registry) -> Layout:
+    """The layout of the selected channels, checked against today's feature plugins."""
+    stated = Layout(manifest.kept_channels, manifest.columns)
+    # Precomputed features need no plugin, but one of the same name may still arrange them.
+    known = tuple(
+        f for f in manifest.features if manifest.live or f.name in registry.features.by_name
+    )
+    if not known:
+        return stated
+    preparation = manifest.model_copy(update={"features": known})
+    layout = FeatureSet(preparation, StreamInfo(stated.channels, manifest.rate), registry).layout
+    if manifest.live and layout != stated:
+        raise EmoedgeError("its feature plugins now give other columns than in training; refit it")
+    return replace(stated, arrangers=layout.arrangers)
+
+
+def untrained_bundle(
+    name: str, options: Mapping[str, Any], source: StreamInfo, registry: Registry
+) -> Bundle:
+    """A classifier that needs no training takes whatever channels the source has."""
+    plugin = registry.classifiers[name]
+    manifest = Manifest(
+        **dict(plugin.preparation),
+        name=name,
+        basis="untrained",
+        classes=plugin.classes,
+        channels=source.channels,
+        rate=source.rate,
+        columns=dict(FeatureSet(plugin.preparation, source, registry).layout.features),
+        classifier=Choice(name=name, options=dict(options)),
+    )
+    return Bundle(manifest)

@@ -1,0 +1,81 @@
+"""The default until a model is trained: a textbook heuristic that nobody has validated."""
+
+import math
+
+from pydantic import Field
+
+from emoedge.api import (
+    ClassifierPlugin,
+    EmoedgeError,
+    ModelParts,
+    Observation,
+    Options,
+    Prediction,
+    Preparation,
+    Reason,
+    hookimpl,
+    mirrored_pairs,
+)
+
+
+class AsymmetryOptions(Options):
+    neutral_zone: float = Field(0.3, gt=0)
+    """How far ln(right alpha / left alpha) may leave the baseline and still be neutral."""
+
+
+class Asymmetry:
+    """Valence from alpha asymmetry and arousal from beta over alpha, both against the baseline."""
+
+    def __init__(self, options: AsymmetryOptions, parts: ModelParts) -> None:
+        channels, columns = parts.layout.channels, parts.layout.columns
+        self._zone = options.neutral_zone
+        self._alpha, self._beta = columns.index("alpha"), columns.index("beta")
+        self._pairs = mirrored_pairs(channels)
+        if not self._pairs:
+            raise EmoedgeError(
+                f"it needs a left and right pair such as AF7 and AF8, but the source has "
+                f"{', '.join(channels)}; use a trained model"
+            )
+        self._frontal = [pair for pair in self._pairs if channels[pair[0]].startswith(("AF", "F"))]
+
+    def predict(self, observation: Observation) -> Prediction | Reason:
+        usable = observation.usable.tolist()
+        # The literature is about the forehead; the other pairs only stand in for it.
+        for candidates in (self._frontal, self._pairs):
+            if pairs := [
+                (left, right) for left, right in candidates if usable[left] and usable[right]
+            ]:
+                break
+        else:
+            return "poor_contact"
+        # Differential entropy is half the log of power, plus a constant.
+        alpha = (2 * observation.values[:, self._alpha]).tolist()
+        beta = (2 * observation.values[:, self._beta]).tolist()
+        asymmetry = sum(alpha[right] - alpha[left] for left, right in pairs) / len(pairs)
+        ratios = [b - a for a, b, good in zip(alpha, beta, usable, strict=True) if good]
+        positive = _step(asymmetry / self._zone - 1)
+        negative = _step(-asymmetry / self._zone - 1)
+        return Prediction(
+            (positive, max(0.0, 1 - positive - negative), negative),
+            valence=math.tanh(asymmetry),
+            arousal=math.tanh(sum(ratios) / len(ratios)),
+        )
+
+
+def _step(distance: float) -> float:
+    """A soft step from 0 to 1."""
+    return (1 + math.tanh(0.75 * distance)) / 2
+
+
+@hookimpl
+def emoedge_classifiers() -> list[ClassifierPlugin]:
+    return [
+        ClassifierPlugin(
+            "asymmetry",
+            Asymmetry,
+            options=AsymmetryOptions,
+            summary="alpha asymmetry against the wearer's baseline; an untrained heuristic",
+            classes=("positive", "neutral", "negative"),
+            preparation=Preparation(baseline=900, min_usable=0.5),
+        )
+    ]
