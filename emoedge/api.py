@@ -51,6 +51,7 @@ from emoedge.contracts.state import (
     format_time,
 )
 from emoedge.electrodes import canonical_name, hemisphere, mirrored_pairs, split_name
+from emoedge.scalp import positions, scalp_matrix
 from emoedge.simulation import Mood, SimulatedPerson, mood_gains
 from emoedge.spectrum import BANDS, band_powers, differential_entropy
 
@@ -117,7 +118,9 @@ __all__ = [
     "mirrored_pairs",
     "mood_gains",
     "pack_arrays",
+    "positions",
     "require",
+    "scalp_matrix",
     "split_name",
     "suggest",
     "unpack_arrays",
