@@ -1,0 +1,132 @@
+"""EDF and BDF. edfio is handed a few records at a time, since it would load a BDF whole."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.signal import Array, Chunk
+from emoedge.recordings.channels import find_channels, microvolts_in, no_channels
+from emoedge.recordings.recording import Recording, real_date
+
+_BDF_MARK = b"\xffBIOSEMI"
+EDF_MARKS = (b"0       ", _BDF_MARK)
+
+_BLOCK_BYTES = 2**19
+_LARGEST_RECORD_BYTES = 2**27
+_ONSET = re.compile(rb"[+-][\d.]+")
+
+
+@contextmanager
+def _damage_reported() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (ValueError, ArithmeticError, LookupError, TypeError) as error:
+        raise EmoedgeError(f"the EDF or BDF is damaged ({error}); export it again") from None
+
+
+class _Records:
+    """The outline of the file: a header, then records of one size."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with path.open("rb") as file:
+            fixed = file.read(256)
+            count = max(0, int(fixed[252:256]))
+            table = file.read(256 * count)
+        self._header = fixed + table
+        self._is_bdf = fixed.startswith(_BDF_MARK)
+        sizes = [
+            (3 if self._is_bdf else 2) * int(table[216 * count + 8 * signal :][:8])
+            for signal in range(count)
+        ]
+        self._size = sum(sizes)
+        if min(sizes) < 1 or self._size > _LARGEST_RECORD_BYTES:
+            raise ValueError(f"its records would have {self._size} bytes")
+        self._onset_at = None
+        if fixed[193:197] == b"DF+D":  # discontinuous: each record says when it begins
+            labels = [table[16 * signal + 1 :][:14] for signal in range(count)]
+            self._onset_at = sum(sizes[: labels.index(b"DF Annotations")])
+
+    def blocks(self) -> Iterator[tuple[Any, list[float]]]:
+        """Runs of whole records as edfio reads them, with their onsets if they may have gaps."""
+        import edfio
+
+        read = edfio.read_bdf if self._is_bdf else edfio.read_edf
+        with self._path.open("rb") as file:
+            file.seek(len(self._header))
+            while True:
+                data = file.read(max(1, _BLOCK_BYTES // self._size) * self._size)
+                if len(data) < self._size:
+                    return
+                with _damage_reported():
+                    block = read(self._header + data, header_encoding="latin-1"), self._onsets(data)
+                yield block
+
+    def _onsets(self, data: bytes) -> list[float]:
+        if self._onset_at is None:
+            return []
+        places = range(self._onset_at, len(data) // self._size * self._size, self._size)
+        return [float(_ONSET.findall(data, place, place + 32)[0]) for place in places]
+
+
+def open_edf(path: Path) -> Recording:
+    with _damage_reported():
+        records = _Records(path)
+        first, first_onsets = next(records.blocks(), (None, []))
+        if first is None:
+            raise EmoedgeError("it holds no samples; check that the recording was saved whole")
+        labels = [signal.label for signal in first.signals]
+        if (channels := find_channels(labels)) is None:
+            raise no_channels(labels)
+        signals = [first.signals[position] for position in channels.positions]
+        if len({signal.sampling_frequency for signal in signals}) > 1:
+            raise EmoedgeError("its EEG channels differ in rate; export them at one rate")
+        stated_rate = signals[0].sampling_frequency
+        info = channels.describe(stated_rate)
+        gains = np.array([_gain(signal) for signal in signals])
+
+    def microvolts(edf: Any) -> Array:
+        with _damage_reported():
+            columns = [edf.signals[position].data for position in channels.positions]
+            eeg: Array = np.column_stack(columns) * gains
+            return eeg
+
+    def read() -> Iterator[Chunk]:
+        index = 0
+        for edf, onsets in records.blocks():
+            for record, eeg in enumerate(np.split(microvolts(edf), len(onsets) or 1)):
+                if onsets:
+                    index = max(index, round((onsets[record] - first_onsets[0]) * stated_rate))
+                yield Chunk(index, eeg)
+                index += len(eeg)
+
+    return Recording(path, info, _start(first), read)
+
+
+def _gain(signal: Any) -> float:
+    span = abs(signal.physical_max - signal.physical_min)
+    if not 0 < span < np.inf or signal.digital_min == signal.digital_max:
+        raise ValueError(f"channel {signal.label} has no range")
+    if not signal.physical_dimension.strip() and span < 50:
+        raise EmoedgeError(
+            f"channel {signal.label} states no unit, and its range of {span:g} is not one of µV; "
+            "export it with its unit"
+        )
+    return microvolts_in(signal.physical_dimension, signal.label)
+
+
+def _start(edf: Any) -> datetime | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            start = datetime.combine(edf.startdate, edf.starttime).astimezone()
+    except (ValueError, LookupError, OverflowError):  # an anonymised date, or a malformed one
+        return None
+    return start if real_date(start.timestamp()) else None

@@ -1,0 +1,59 @@
+"""What every format is read into, and the limits that hold for all."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.signal import Chunk, StreamInfo
+
+LARGEST_FILE_BYTES = 16 * 2**30
+LONGEST_GAP_HOURS = 24
+LONGEST_RECORDING_DAYS = 7
+
+_REAL_DATES = (1e9, 4.2e9)  # 2001 to 2103; other clocks count from power-up
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before any error in reading it."""
+    try:
+        yield
+    except EmoedgeError as error:
+        raise EmoedgeError(f"{path}: {error}") from None
+    except OSError as error:
+        raise EmoedgeError(
+            f"{path}: {error.strerror or error}; check the path and permissions"
+        ) from None
+
+
+def real_date(unix_time: float) -> datetime | None:
+    if _REAL_DATES[0] < unix_time < _REAL_DATES[1]:
+        return datetime.fromtimestamp(unix_time, UTC)
+    return None
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    info: StreamInfo
+    start: datetime | None
+    """When sample 0 was taken, if the file holds a real date."""
+    _read: Callable[[], Iterator[Chunk]]
+
+    def chunks(self) -> Iterator[Chunk]:
+        """All samples from the start, read as they are asked for. A fault further on raises."""
+        end, rate = 0, self.info.rate
+        with naming(self.path):
+            for chunk in self._read():
+                if chunk.index - end > LONGEST_GAP_HOURS * 3600 * rate:
+                    raise EmoedgeError(
+                        f"{end / rate:.1f} s in, the time jumps by over {LONGEST_GAP_HOURS} hours; "
+                        "mend that timestamp, or split the file there"
+                    )
+                end = chunk.index + len(chunk.eeg)
+                if end > LONGEST_RECORDING_DAYS * 86400 * rate:
+                    raise EmoedgeError(f"it spans over {LONGEST_RECORDING_DAYS} days; split it")
+                yield chunk

@@ -1,0 +1,148 @@
+"""Turns lines of CSV into numbers: numpy takes the plain ones, and Python the odd ones."""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.signal import Array
+from emoedge.recordings.clocks import Clock
+from emoedge.recordings.columns import Columns
+from emoedge.recordings.lines import Lines
+from emoedge.text.cells import decimal_mark, readings
+from emoedge.text.header import split_line
+
+_MISSING = {"", "nan", "-nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none", "-"}
+_FEW_LINES = 16
+
+
+class RowParser:
+    """Gives rows of time as the file has it, then EEG, then any axes of the gyroscope."""
+
+    def __init__(self, columns: Columns, head: Sequence[str]) -> None:
+        self._columns = columns
+        self._values = columns.channels.positions
+        examples = [
+            self._cells(number, line)
+            for number, line in enumerate(head[columns.skipped :][:200], columns.skipped + 1)
+        ]
+        examples = [cells for cells in examples if self._has_sample(cells)]
+        if not examples:
+            raise EmoedgeError("its first rows hold no EEG samples; check that raw EEG was saved")
+        if all(examples[0][position] for position in columns.gyroscope):
+            self._values += columns.gyroscope
+        numbers = [cells[position] for cells in examples for position in self._values]
+        self._mark = decimal_mark(numbers, columns.delimiter)
+        if self._mark is None and not any("," in cell for cell in numbers):
+            self._mark = "."
+        self._has_events = columns.from_mind_monitor
+        self.clock = Clock(examples[0][columns.time], columns.time_unit, self._mark or ".")
+
+    def parse(self, block: Lines) -> Array:
+        if block.unfinished and self._is_cut_short(block.lines[0]):
+            return self._slowly(Lines(block.first_number, []))
+        return self._bisect(block) if self._suits_numpy(block) else self._slowly(block)
+
+    def _is_cut_short(self, line: str) -> bool:
+        return len(split_line(line, self._columns.delimiter)) <= max(
+            self._columns.time, *self._values
+        )
+
+    def _suits_numpy(self, block: Lines) -> bool:
+        if self.clock.kind not in ("number", "local") or self._mark is None:
+            return False
+        if self._mark == "," and self._columns.delimiter == ",":
+            return False
+        # Beside decimal commas, a point may separate thousands.
+        return self._mark == "." or self.clock.kind == "local" or "." not in "".join(block.lines)
+
+    def _bisect(self, block: Lines) -> Array:
+        number, lines, _ = block
+        try:
+            return self._quickly(lines)
+        except (ValueError, Warning):
+            if len(lines) <= _FEW_LINES:
+                return self._slowly(block)
+        half = len(lines) // 2
+        halves = Lines(number, lines[:half]), Lines(number + half, lines[half:])
+        return np.concatenate([self._bisect(part) for part in halves])
+
+    def _quickly(self, lines: list[str]) -> Array:
+        columns = self._columns
+        if self._has_events:
+            event = columns.delimiter * (len(columns.names) - 2)
+            lines = [line for line in lines if "/" not in line or event not in line]
+        if self._mark == ",":
+            lines = [line.replace(",", ".") for line in lines]
+        dated = self.clock.kind == "local"
+        with warnings.catch_warnings(action="error"):
+            rows = np.loadtxt(
+                lines,
+                [("time", "M8[us]"), ("values", float, (len(self._values),))] if dated else float,
+                delimiter=columns.delimiter,
+                usecols=(columns.time, *self._values),
+                comments=None,
+                quotechar='"',
+                ndmin=1 if dated else 2,
+            )
+        if dated:
+            seconds = (rows["time"] - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+            rows = np.column_stack([seconds, rows["values"]])
+        if not np.isfinite(rows[:, 0]).all():
+            raise ValueError("a time is missing")
+        return rows
+
+    def _slowly(self, block: Lines) -> Array:
+        rows = []
+        for number, line in enumerate(block.lines, block.first_number):
+            cells = self._cells(number, line)
+            if self._has_sample(cells):
+                values = [self._value(number, position, cells) for position in self._values]
+                rows.append([self._time(number, cells), *values])
+        return np.array(rows, float).reshape(-1, 1 + len(self._values))
+
+    def _cells(self, number: int, line: str) -> list[str]:
+        names, delimiter = self._columns.names, self._columns.delimiter
+        cells = [cell.strip() for cell in split_line(line.lstrip("\ufeff"), delimiter)]
+        if any(cells[len(names) :]) and self._has_sample(cells):
+            raise EmoedgeError(
+                f"line {number} has {len(cells)} cells under {len(names)} names; "
+                "if its numbers have decimal commas, save it with semicolons between cells"
+            )
+        return cells + [""] * (len(names) - len(cells))
+
+    def _has_sample(self, cells: Sequence[str]) -> bool:
+        """Blank rows, events and a repeated header do not."""
+        names, positions = self._columns.names, self._columns.channels.positions
+        if all(cells[position] == names[position] for position in (self._columns.time, *positions)):
+            return False
+        return any(cells[position] for position in positions)
+
+    def _time(self, number: int, cells: Sequence[str]) -> float:
+        cell = cells[self._columns.time]
+        try:
+            if math.isfinite(time := self.clock.parse(cell)):
+                return time
+        except ValueError:
+            pass
+        raise EmoedgeError(
+            f"line {number}: {cell!r:.40} is not a time; give seconds, or a date such as "
+            "2026-01-05 10:15:03.250, in every row"
+        )
+
+    def _value(self, number: int, position: int, cells: Sequence[str]) -> float:
+        cell = cells[position]
+        if cell.lower() in _MISSING:
+            return math.nan
+        found = readings(cell)
+        if self._mark in found:
+            return found[self._mark]
+        if len(set(found.values())) == 1:
+            return found.popitem()[1]
+        cause = "may have a decimal mark or a thousands separator" if found else "is not a number"
+        raise EmoedgeError(
+            f"line {number}, column {self._columns.names[position]}: {cell!r:.40} {cause}; "
+            "write numbers such as -12.5, or leave a lost value empty"
+        )
