@@ -4,6 +4,7 @@ import stat
 from pathlib import Path
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.recordings.capture import find_capture_header, open_capture
 from emoedge.recordings.delimited import open_delimited
 from emoedge.recordings.edf import EDF_MARKS, open_edf
 from emoedge.recordings.lines import TextFile
@@ -27,4 +28,6 @@ def open_recording(path: Path | str) -> Recording:
         if mark.startswith(XDF_MARK):
             return open_xdf(path)
         text = TextFile(path, zipped=mark.startswith(b"PK"))
+        if header := find_capture_header(text):
+            return open_capture(text, header)
         return open_delimited(text)

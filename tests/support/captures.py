@@ -1,0 +1,41 @@
+"""The captures of real Bluetooth notifications, and the values expected of them."""
+
+import numpy as np
+
+from tests.support.needs import real_data
+
+CLASSIC = "classic_REPACKED_muse2016"
+ATHENA_WORN = "athena_old_worn"
+ATHENA_CAPTURES = [
+    "athena_new",
+    "athena_new_midstream",
+    "athena_old_amused",
+    "athena_old_p21",
+    "athena_old_restart",
+    ATHENA_WORN,
+]
+
+
+def read_notifications(path):
+    rows = (line.split("\t") for line in path.read_text().splitlines()[1:])
+    return [(float(time), uuid, bytes.fromhex(data)) for time, uuid, data in rows]
+
+
+def notifications(name):
+    return read_notifications(real_data(f"captures/{name}.tsv"))
+
+
+def expected(name, kind="eeg"):
+    return np.genfromtxt(real_data(f"captures/{name}.{kind}.csv"), delimiter=",", names=True)
+
+
+def expected_eeg(name):
+    table = expected(name)
+    return np.column_stack([table[channel] for channel in ("TP9", "AF7", "AF8", "TP10")])
+
+
+def joined(chunks):
+    """The index and the values of every sample."""
+    chunks = list(chunks)
+    indices = np.concatenate([chunk.index + np.arange(len(chunk.eeg)) for chunk in chunks])
+    return indices, np.concatenate([chunk.eeg for chunk in chunks])
