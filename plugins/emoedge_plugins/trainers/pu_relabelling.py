@@ -5,7 +5,6 @@ the positives become positives. The risk on held-out trials says after which rou
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from sklearn.tree import ExtraTreeClassifier
 from emoedge.api import UNLABELLED, Array, EmoedgeError, Examples, Trained
 from emoedge_plugins.trainers.forest_export import export_trees
 from emoedge_plugins.trainers.pu_forest import PuForestOptions
-from emoedge_plugins.trainers.pu_risk import NEGATIVE, POSITIVE, risks
+from emoedge_plugins.trainers.pu_risk import NEGATIVE, POSITIVE, choose_round, curves, deal
 
 _FOLDS = 3
 _PER_ROUND = 100
@@ -41,19 +40,22 @@ class PuForest:
         rows = np.ascontiguousarray(examples.flat, np.float32)
         labels = examples.labels
         rounds, per_round = self._schedule(labels)
-        folds, held_out = _folds(labels, examples.trials)
-        series = self._curves(rows, labels, folds, rounds, per_round, random)
-        if series:
-            chosen = int(np.argmin(series[f"{self._options.risk} risk"]))
-        else:
-            chosen = round(rounds / _OVERSHOOT)
+        prior, risk = self._options.prior, f"{self._options.risk} risk"
+        chosen = min(rounds, round(self._hidden(labels) / per_round))
+        series: dict[str, list[float]] = {}
+        held_out, units, folds = _folds(labels, examples.trials)
+        if folds:
+            scores = _held_out_scores(rows, labels, folds, rounds, per_round, random)
+            chosen = choose_round(scores, labels, units, prior, risk, expected=chosen)
+            for name, curve in curves(scores, labels, prior).items():
+                series[name] = curve.astype(float).round(5).tolist()
         relabelling = _Relabelling(rows, labels, random)
         for _ in range(chosen):
             relabelling.advance(relabelling.grow(_ROUND_TREES), per_round)
         trees = [tree for tree, _ in relabelling.grow(self._options.trees)]
         details = {
             "curves": {"x": "round", "series": series, "chosen": chosen},
-            "held_out": held_out if series else None,
+            "held_out": held_out,
             "per_round": per_round,
             "relabelled": int(relabelling.positive.sum() - (labels == POSITIVE).sum()),
         }
@@ -62,35 +64,35 @@ class PuForest:
     def _schedule(self, labels: Array) -> tuple[int, int]:
         """How many rounds, and how many windows in each."""
         options = self._options
-        hidden = max(0.0, options.prior * len(labels) - np.count_nonzero(labels == POSITIVE))
-        total = min(_OVERSHOOT * hidden, 0.9 * np.count_nonzero(labels == UNLABELLED))
+        total = min(_OVERSHOOT * self._hidden(labels), 0.9 * int((labels == UNLABELLED).sum()))
         per_round = options.per_round or math.ceil(
             max(1, total / max(options.rounds, 1), min(_PER_ROUND, total / _FEWEST_ROUNDS))
         )
         return min(options.rounds, round(total / per_round)), per_round
 
-    def _curves(
-        self,
-        rows: Array,
-        labels: Array,
-        folds: list[Array],
-        rounds: int,
-        per_round: int,
-        random: np.random.Generator,
-    ) -> dict[str, list[float]]:
-        """Each measure by round, over the windows of all held-out folds together."""
-        if not folds:
-            return {}
-        scores = np.zeros((rounds + 1, len(rows)), np.float32)
-        for held in folds:
-            relabelling, unseen = _Relabelling(rows[~held], labels[~held], random), rows[held]
-            for index in range(rounds + 1):
-                grown = relabelling.grow(_ROUND_TREES)
-                scores[index, held] = np.mean([_score(tree, unseen) for tree, _ in grown], axis=0)
-                if index < rounds:
-                    relabelling.advance(grown, round(per_round * (~held).mean()))
-        measures = [risks(row, labels, self._options.prior) for row in scores]
-        return {name: [round(one[name], 5) for one in measures] for name in measures[0]}
+    def _hidden(self, labels: Array) -> float:
+        """How many positives the prior expects among the unlabelled windows."""
+        return max(0.0, self._options.prior * len(labels) - int((labels == POSITIVE).sum()))
+
+
+def _held_out_scores(
+    rows: Array,
+    labels: Array,
+    folds: list[Array],
+    rounds: int,
+    per_round: int,
+    random: np.random.Generator,
+) -> Array:
+    """(rounds + 1, windows): each window as scored by the forests of the other folds."""
+    scores = np.zeros((rounds + 1, len(rows)), np.float32)
+    for held in folds:
+        relabelling, unseen = _Relabelling(rows[~held], labels[~held], random), rows[held]
+        for index in range(rounds + 1):
+            grown = relabelling.grow(_ROUND_TREES)
+            scores[index, held] = np.mean([_score(tree, unseen) for tree, _ in grown], axis=0)
+            if index < rounds:
+                relabelling.advance(grown, round(per_round * (~held).mean()))
+    return scores
 
 
 class _Relabelling:
@@ -141,24 +143,14 @@ def _score(tree: ExtraTreeClassifier, rows: Array) -> Array:
     return shares
 
 
-def _folds(labels: Array, trials: Array) -> tuple[list[Array], str]:
-    """Masks of held-out windows, and what kind of unit they keep whole."""
+def _folds(labels: Array, trials: Array) -> tuple[str | None, Array, list[Array]]:
+    """What is held out whole, each window's unit of that kind, and the masks of the folds."""
     stretches = np.arange(len(labels)) * _FOLDS**2 // len(labels)
-    for units, kind in ((trials, "trials"), (stretches, "stretches of time")):
-        folds = list(_deal(labels, units))
-        if folds and all(len(np.unique(labels[~held] == POSITIVE)) == 2 for held in folds):
-            return folds, kind
-    return [], ""
-
-
-def _deal(labels: Array, units: Array) -> Iterator[Array]:
-    """Deals out the units with labelled positives first, so that every fold has some."""
-    units = np.unique(units, return_inverse=True)[1]
-    labelled = np.bincount(units, labels == POSITIVE) > 0
-    count = min(_FOLDS, int(labelled.sum()))
-    turns = np.argsort(np.argsort(~labelled, kind="stable"))
-    for fold in range(count if count > 1 else 0):
-        yield turns[units] % count == fold
+    for kind, units in (("trials", trials), ("stretches of time", stretches)):
+        folds = deal(labels, units, min(_FOLDS, len(np.unique(units[labels == POSITIVE]))))
+        if all(len(np.unique(labels[~held] == POSITIVE)) == 2 for held in folds):
+            return kind, units, folds
+    return None, trials, []
 
 
 def _check(examples: Examples) -> None:
