@@ -1,6 +1,6 @@
 """The one module that plugins import: hooks, protocols, value types and a few helpers."""
 
-from emoedge import __version__
+from emoedge import __version__, muse
 from emoedge.backoff import Backoff
 from emoedge.contracts.errors import EmoedgeError, install_command, require, suggest
 from emoedge.contracts.features import Choice, Feature, Layout, Preparation, Smoothing
@@ -51,9 +51,11 @@ from emoedge.contracts.state import (
     format_time,
 )
 from emoedge.electrodes import canonical_name, hemisphere, mirrored_pairs, split_name
+from emoedge.recordings import Recording, open_recording
 from emoedge.scalp import positions, scalp_matrix
 from emoedge.simulation import Mood, SimulatedPerson, mood_gains
 from emoedge.spectrum import BANDS, band_powers, differential_entropy
+from emoedge.text import read_text
 
 __all__ = [
     "BANDS",
@@ -88,6 +90,7 @@ __all__ = [
     "Quality",
     "Reading",
     "Reason",
+    "Recording",
     "RelativePath",
     "Roster",
     "Selection",
@@ -117,8 +120,11 @@ __all__ = [
     "install_command",
     "mirrored_pairs",
     "mood_gains",
+    "muse",
+    "open_recording",
     "pack_arrays",
     "positions",
+    "read_text",
     "require",
     "scalp_matrix",
     "split_name",

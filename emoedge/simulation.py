@@ -58,14 +58,15 @@ class SimulatedPerson:
         time = np.arange(self._info.rate) / self._info.rate - self._random.uniform(0.3, 0.7)
         rows = [(split_name(name) or ("",))[0] for name in self._info.channels]
         reach = [{"FP": 1.0, "AF": 0.6, "TP": -0.9, "F": 0.4}.get(row, 0.1) for row in rows]
-        pulse: Array = self._random.uniform(110, 170) * np.exp(-0.5 * (time / 0.06) ** 2)
-        return np.outer(pulse, np.array(reach))
+        pulse = self._random.uniform(110, 170) * np.exp(-0.5 * (time / 0.06) ** 2)
+        return np.outer(pulse, reach)
 
     def loose_electrode(self) -> Array:
         """A second of an electrode that has lost the skin: mains hum from rail to rail."""
         time = np.arange(self._info.rate) / self._info.rate
         hum = 1300 * np.sin(2 * np.pi * 50 * time) + self._random.normal(0, 80, len(time))
-        return hum.clip(-1000, 1000)
+        railed: Array = hum.clip(-1000, 1000)
+        return railed
 
     def _block(self, gains: Array | float) -> Array:
         """Two tapered seconds. Overlapped by half, they join without a seam."""

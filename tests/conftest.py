@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import settings
 
+from tests.support.broker import Broker, Subscriber
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -13,6 +15,18 @@ def state_dir(tmp_path, monkeypatch):
     monkeypatch.setenv("EMOEDGE_STATE_DIR", str(tmp_path / "state"))
     monkeypatch.setenv("EMOEDGE_CACHE_DIR", str(tmp_path / "cache"))
     return tmp_path / "state"
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Broker(tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def subscriber(broker):
+    with Subscriber(broker.port) as listening:
+        yield listening
 
 
 def pytest_sessionfinish(session):

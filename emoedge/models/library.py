@@ -24,6 +24,7 @@ def is_path(model: str) -> bool:
 
 class Library:
     def __init__(self, state_dir: Path, registry: Registry) -> None:
+        self.state_dir = state_dir
         self.folder = state_dir / "models"
         self.registry = registry
 

@@ -15,7 +15,7 @@ _BANDS = ((1.0, 8.0), (8.0, 20.0), (20.0, 45.0))
 
 # RMS in µV.
 _FLAT = 0.2
-_SLOW_DISTURBED, _SLOW_FAIR, _SLOW_POOR, _SLOW_NO_BLINK = 30.0, 60.0, 140.0, 450.0
+_SLOW_DISTURBED, _SLOW_FAIR, _SLOW_POOR, _SLOW_NO_BLINK = 30.0, 60.0, 180.0, 450.0
 _RHYTHM_POOR = 80.0
 _FAST_JAW, _FAST_FAIR, _FAST_POOR = 10.0, 12.0, 30.0
 
@@ -24,7 +24,7 @@ _RAIL_SHARE = 0.03
 _JAW_RISE = 3.0  # times the electrode's calm level
 _TWIN_DIFFERENCE = 0.3  # the eyes move both sides alike; a loose electrode moves alone
 _MOVEMENT = 30.0  # degrees a second
-_MOST_LOSS = 0.15
+_SLIGHT_LOSS, _MOST_LOSS = 0.02, 0.15
 _LARGEST = 1e7  # µV; keeps squares finite whatever comes in
 
 # Seconds.
@@ -108,7 +108,9 @@ class QualityGate:
             slow, rhythm, fast = levels[index]
             if not (jaw or lost[index]):
                 electrode.judge(slow, rhythm, fast, dead[index], index in ocular)
-            bridged = electrode.should_bridge(slow > _SLOW_DISTURBED or losses[index] > 0)
+            bridged = electrode.should_bridge(
+                slow > _SLOW_DISTURBED or losses[index] > _SLIGHT_LOSS
+            )
             sound.append(electrode.contact != "poor" and not lost[index])
             usable.append(sound[-1] and not bridged)
 

@@ -1,0 +1,33 @@
+"""`emoedge check-config`"""
+
+import argparse
+from pathlib import Path
+
+from emoedge.cli.running import Commands
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser("check-config", help="check a configuration and its models")
+    either = parser.add_mutually_exclusive_group(required=True)
+    either.add_argument("file", type=Path, nargs="?", metavar="FILE")
+    either.add_argument("--config", type=Path, metavar="FILE")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from emoedge.config import load_setup
+    from emoedge.contracts.errors import EmoedgeError
+    from emoedge.daemon.loading import load_device
+    from emoedge.models.library import Library
+    from emoedge.registry import installed_plugins
+
+    path = arguments.file or arguments.config
+    setup = load_setup(path, installed_plugins())
+    library = Library(setup.config.data_folder, installed_plugins())
+    try:
+        models = [load_device(device, setup, library)[1].info for device in setup.config.device]
+    except EmoedgeError as error:
+        raise EmoedgeError(f"{path}: {error}") from None
+    print(f"ok: node {setup.config.node}, sinks {', '.join(setup.sink_options)}")
+    for device, model in zip(setup.config.device, models, strict=True):
+        print(f"device {device.id}: source {device.source}, model {model.name} ({model.basis})")

@@ -1,0 +1,120 @@
+"""The configuration file."""
+
+import re
+import socket
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.options import Options, RelativePath, parse_options
+from emoedge.files import state_dir
+from emoedge.models.library import is_path
+from emoedge.registry import Catalogue, Registry
+from emoedge.text import read_text
+from emoedge.wearers.options import LearningOptions
+
+_NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_-]")
+_LONGEST_NAME = 64
+
+
+def checked_name(name: str) -> str:
+    """Names become topic levels, hub ids and folders, so they hold nothing that those interpret."""
+    if _NOT_IN_A_NAME.search(name) or not 0 < len(name) <= _LONGEST_NAME:
+        raise ValueError(f"use 1 to {_LONGEST_NAME} of the characters A-Z, a-z, 0-9, '-' and '_'")
+    return name
+
+
+Name = Annotated[str, AfterValidator(checked_name)]
+
+
+def _host_name() -> str:
+    return _NOT_IN_A_NAME.sub("-", socket.gethostname().split(".")[0])[:_LONGEST_NAME] or "emoedge"
+
+
+class DeviceConfig(Options):
+    id: Name
+    source: str = "muse"
+    options: dict[str, Any] = Field(default_factory=dict)
+    wearer: Name | None = None
+    model: str = "asymmetry"
+    model_options: dict[str, Any] = Field(default_factory=dict)
+    band_pass: tuple[float, float] | None = None
+    common_average: bool = False
+    min_confidence: float | None = Field(default=None, ge=0, le=1)
+    allow_simulated_model: bool = False
+
+    @field_validator("model")
+    @classmethod
+    def _locate_bundle(cls, model: str, info: ValidationInfo) -> str:
+        base: Path = (info.context or {}).get("base", Path())
+        return str(base.absolute() / Path(model).expanduser()) if is_path(model) else model
+
+
+class Config(Options):
+    node: Name = Field(default_factory=_host_name)
+    state_dir: RelativePath | None = None
+    device: tuple[DeviceConfig, ...] = ()
+    sink: dict[str, dict[str, Any]] = Field(default_factory=lambda: {"jsonl": dict[str, Any]()})
+    learning: LearningOptions = Field(default_factory=LearningOptions)
+
+    @property
+    def data_folder(self) -> Path:
+        return state_dir(self.state_dir)
+
+    @field_validator("device", mode="before")
+    @classmethod
+    def _is_a_list(cls, devices: Any) -> Any:
+        if isinstance(devices, dict):
+            raise ValueError("write [[device]], with two brackets, above each headband")
+        return devices
+
+    @model_validator(mode="after")
+    def _has_distinct_devices(self) -> Self:
+        ids = [device.id for device in self.device]
+        if not ids:
+            raise ValueError("it names no headband; add a [[device]] table with an id")
+        if twice := next((name for name in ids if ids.count(name) > 1), None):
+            raise ValueError(f"two devices have the id {twice!r}; give each its own")
+        return self
+
+
+class Setup:
+    """A configuration whose plugin names and options have been checked too."""
+
+    def __init__(self, values: dict[str, Any], registry: Registry, base: Path = Path()) -> None:
+        self.config = parse_options(Config, values, base=base)
+        self.source_options: dict[str, Options] = {}
+        for number, device in enumerate(self.config.device, 1):
+            _check_exists(registry.sources, device.source, f"device[{number}].source")
+            self.source_options[device.id] = registry.sources.options(
+                device.source, device.options, f"device[{number}].options", base
+            )
+        self.sink_options: dict[str, Options] = {}
+        for name, options in self.config.sink.items():
+            _check_exists(registry.sinks, name, f"sink.{name}")
+            self.sink_options[name] = registry.sinks.options(name, options, f"sink.{name}", base)
+
+
+def _check_exists(catalogue: Catalogue[Any], name: str, key: str) -> None:
+    try:
+        catalogue[name]
+    except EmoedgeError as error:
+        raise EmoedgeError(f"{key}: {error}") from None
+
+
+def load_setup(path: Path, registry: Registry) -> Setup:
+    text = read_text(path)
+    try:
+        return Setup(tomllib.loads(text), registry, path.absolute().parent)
+    except tomllib.TOMLDecodeError as error:
+        remedy = (
+            "replace its curly quotes with straight ones"
+            if re.search("[“”‘’]", text)
+            else 'correct that line (text needs "quotes", and decimals a point)'
+        )
+        raise EmoedgeError(f"{path}: it is not valid TOML: {error}; {remedy}") from None
+    except EmoedgeError as error:
+        raise EmoedgeError(f"{path}: {error}") from None

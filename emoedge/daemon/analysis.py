@@ -1,0 +1,126 @@
+"""Runs a device's pipeline on a thread, so that a plugin that hangs costs only that device."""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.signal import StreamInfo
+from emoedge.contracts.state import Reason, State
+from emoedge.daemon.worker import Worker, finish
+from emoedge.models.model import Model
+from emoedge.pipeline.cutting import Second
+from emoedge.pipeline.pipeline import Pipeline, Step
+from emoedge.pipeline.quality import QualityGate
+from emoedge.pipeline.tracking import Baseline
+
+log = logging.getLogger(__name__)
+
+_HANG_SECONDS = 2.0
+_SWAP_SECONDS = 10.0
+
+
+class Analysis:
+    """`on_step` is called on the pipeline's thread, with each step and the baseline after it."""
+
+    def __init__(
+        self,
+        device: str,
+        source: StreamInfo,
+        model: Model,
+        on_step: Callable[[Step, Baseline | None], None],
+    ) -> None:
+        self._device = device
+        self._on_step = on_step
+        self._pipeline = Pipeline(source, model, device)
+        self._worker = Worker(f"pipeline-{device}")
+        self._spare_gate = QualityGate(source)  # tells contact while the pipeline does not run
+        self._hung: Future[Step] | None = None
+        self._interrupted = False
+        self.error: str | None = None
+
+    @property
+    def model(self) -> Model:
+        return self._pipeline.model
+
+    @property
+    def wedged(self) -> bool:
+        return self._hung is not None and not self._hung.done()
+
+    async def step(self, second: Second) -> Step:
+        if self.wedged:
+            return self.pass_over(second, "model_error")
+        job = self._worker.submit(partial(self._step, self._pipeline, second, self._interrupted))
+        self._interrupted = False
+        try:
+            step = await finish(job, _HANG_SECONDS)
+        except TimeoutError:
+            self._hung = job
+            self._report("a plugin has stopped answering")
+            return self.pass_over(second, "model_error")
+        except Exception as error:
+            step = replace(self.pass_over(second, "model_error"), failure=error)
+        if step.failure:
+            self._report(f"a plugin failed: {type(step.failure).__name__}: {step.failure}")
+        elif step.state.reason is None:
+            self.error = None
+        return step
+
+    def pass_over(self, second: Second, reason: Reason) -> Step:
+        """A second that no plugin sees."""
+        self._interrupted = True
+        assessed = self._spare_gate.assess(second)
+        contact, now = assessed.quality.contact, datetime.now(UTC)
+        state = State(now, second.offset, self._device, contact, self.model.info, reason=reason)
+        return Step(state, assessed)
+
+    async def use(self, model: Model) -> None:
+        """Swap the model between two seconds. If that fails, the old one stays."""
+        if self.wedged:
+            # A thread cannot be killed, only left behind.
+            self._pipeline = Pipeline(self._pipeline.source, model, self._device)
+            self._worker.close()
+            self._worker, self._hung = Worker(f"pipeline-{self._device}"), None
+            return
+        try:
+            await finish(self._worker.submit(partial(self._pipeline.use, model)), _SWAP_SECONDS)
+        except EmoedgeError:
+            raise
+        except Exception as error:
+            raise EmoedgeError(
+                f"model {model.info.name!r}: it fails on this signal "
+                f"({type(error).__name__}: {error}); choose another"
+            ) from error
+
+    def set_baseline(self, baseline: Baseline | None, new_wearer: bool) -> None:
+        """Takes effect before the next second. Nothing of an earlier wearer's signal remains."""
+        pipeline = self._pipeline
+
+        def change() -> None:
+            if new_wearer:
+                pipeline.forget_signal()
+            pipeline.baseline = baseline
+
+        self._worker.submit(change)
+
+    def close(self) -> None:
+        self._worker.close()
+
+    def _step(self, pipeline: Pipeline, second: Second, interrupted: bool) -> Step:
+        if interrupted:
+            pipeline.forget_signal()
+        now = datetime.now(UTC)
+        step = pipeline.step(second)
+        step = Step(replace(step.state, time=now), step.assessed, step.failure)
+        if not self._interrupted:  # or this second was given up on while a plugin hung
+            self._on_step(step, pipeline.baseline)
+        return step
+
+    def _report(self, problem: str) -> None:
+        # Once for each spell of trouble: its text may differ every second.
+        if self.error is None:
+            log.error("%s: %s", self._device, problem, extra={"device": self._device})
+        self.error = problem[:300]

@@ -1,0 +1,60 @@
+"""Builds a device's source and model from its configuration, and refuses what does not fit."""
+
+from emoedge.config import DeviceConfig, Setup
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.signal import Source, StreamInfo
+from emoedge.models.bundle import Bundle
+from emoedge.models.library import Library
+from emoedge.models.model import Model
+from emoedge.pipeline.pipeline import observer_for
+
+
+def load_model(
+    wanted: str | Bundle, device: DeviceConfig, source: StreamInfo, library: Library
+) -> Model:
+    if isinstance(wanted, Bundle):
+        bundle = wanted
+    else:
+        bundle = library.find(
+            wanted, source, device.model_options if wanted == device.model else {}
+        )
+    manifest = bundle.manifest
+    if manifest.basis == "untrained":
+        bundle = bundle.changed(
+            band_pass=device.band_pass or manifest.band_pass,
+            common_average=device.common_average or manifest.common_average,
+        )
+    if (
+        manifest.basis == "simulated"
+        and source.origin == "live"
+        and not device.allow_simulated_model
+    ):
+        raise EmoedgeError(
+            f"model {manifest.name!r} was trained on simulated data and says nothing about a "
+            "person; choose another, or set allow_simulated_model = true to test the wiring"
+        )
+    model = Model(bundle, library.registry, device.min_confidence)
+    observer_for(model, source)
+    if manifest.basis != "untrained":
+        model.rehearse()
+    return model
+
+
+def load_device(device: DeviceConfig, setup: Setup, library: Library) -> tuple[Source, Model]:
+    try:
+        source = library.registry.sources[device.source].create(setup.source_options[device.id])
+        model = load_model(device.model, device, source.info, library)
+        shaped = device.model_options or device.band_pass or device.common_average
+        if shaped and model.info.basis != "untrained":
+            raise EmoedgeError(
+                "a bundle brings its own settings; remove model_options, band_pass and "
+                "common_average"
+            )
+    except EmoedgeError as error:
+        raise EmoedgeError(f"device {device.id!r}: {error}") from None
+    except Exception as error:
+        raise EmoedgeError(
+            f"device {device.id!r}: a plugin failed to start ({type(error).__name__}: {error}); "
+            "check its options, or report this to its author"
+        ) from error
+    return source, model

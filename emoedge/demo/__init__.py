@@ -1,0 +1,1 @@
+"""`emoedge demo`: the whole path from a simulated wearer to an MQTT subscriber."""

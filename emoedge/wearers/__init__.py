@@ -1,0 +1,1 @@
+"""What the appliance keeps and learns about each wearer."""

@@ -1,0 +1,1 @@
+"""The MQTT sink: states, summaries, health, requests and hub discovery."""

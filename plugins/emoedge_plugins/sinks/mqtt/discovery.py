@@ -1,0 +1,151 @@
+"""Home Assistant's discovery messages, which openHAB reads too."""
+
+import json
+from typing import Any, get_args
+
+from emoedge.api import UNKNOWN, Basis, DeviceInfo, Reason, __version__
+from emoedge_plugins.sinks.mqtt.options import MqttOptions
+
+_EXPIRY_SECONDS = 95  # three heartbeats of the summary
+
+_Component = dict[str, Any]
+
+
+class Discovery:
+    def __init__(self, options: MqttOptions, node: str) -> None:
+        self._options = options
+        self._node = node
+        self._root = f"{options.prefix}/{node}"
+        self.birth_topic = f"{options.discovery_prefix}/status"
+        self.own_topics = self._topic("+", "+")
+
+    def messages(self, device: DeviceInfo) -> dict[str, str]:
+        """The retained payloads of one device, by topic."""
+        # ':' cannot be in a name, so two appliances' ids never collide.
+        identity = f"emoedge:{self._node}:{device.id}"
+        about = {
+            "device": {
+                "identifiers": [identity],
+                "name": device.id,
+                "manufacturer": "emoedge",
+                "model": f"EEG emotion state ({device.stream.origin} signal)",
+                "sw_version": __version__,
+            },
+            "origin": {"name": "emoedge", "sw_version": __version__},
+        }
+        components = {
+            key: {**component, "unique_id": f"{identity}:{key}"}
+            for key, component in self._components(device).items()
+        }
+        if self._options.discovery == "device":
+            return {
+                self._topic("device", device.id): json.dumps({**about, "components": components})
+            }
+        if self._options.discovery == "component":
+            return {
+                self._topic(component.pop("platform"), f"{device.id}_{key}"): json.dumps(
+                    about | component
+                )
+                for key, component in components.items()
+            }
+        return {}
+
+    def _topic(self, platform: str, name: str) -> str:
+        return f"{self._options.discovery_prefix}/{platform}/emoedge_{self._node}/{name}/config"
+
+    def _components(self, device: DeviceInfo) -> dict[str, _Component]:
+        base = f"{self._root}/{device.id}"
+        appliance = [{"topic": f"{self._root}/availability"}]
+        summary = {"state_topic": f"{base}/summary", "availability": appliance}
+        lasting = {**summary, "expire_after": _EXPIRY_SECONDS}
+        live = {
+            **lasting,
+            "availability": [*appliance, {"topic": f"{base}/availability"}],
+            "availability_mode": "all",
+        }
+        found = {key: live | sensor for key, sensor in _signal_sensors(device).items()}
+        found |= {key: lasting | sensor for key, sensor in _appliance_sensors().items()}
+        if self._options.requests:
+            for key, (action, control) in _controls(device).items():
+                shown = summary if "value_template" in control else {"availability": appliance}
+                found[key] = {**shown, **control, "command_topic": f"{base}/request/{action}"}
+        return found
+
+
+def removal(old: bytes, new: str) -> str | None:
+    """What must go before a device's new message, if the old one had entities that it lacks."""
+    try:
+        before, now = json.loads(old)["components"], json.loads(new)
+        gone = {
+            key: {"platform": before[key]["platform"]}
+            for key in before.keys() - now["components"].keys()
+        }
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return None
+    return json.dumps(now | {"components": now["components"] | gone}) if gone else None
+
+
+def _sensor(name: str, expression: str, **more: Any) -> _Component:
+    return {"platform": "sensor", "name": name, "value_template": f"{{{{ {expression} }}}}", **more}
+
+
+def _enum(name: str, expression: str, options: tuple[str, ...], **more: Any) -> _Component:
+    return _sensor(name, expression, device_class="enum", options=list(options), **more)
+
+
+def _signal_sensors(device: DeviceInfo) -> dict[str, _Component]:
+    # The hub ignores a value outside the options and keeps the old emotion; None clears it.
+    emotion = f"None if value_json.state == '{UNKNOWN}' else value_json.state"
+    scale = {"state_class": "measurement", "suggested_display_precision": 2}
+    worn = "None if value_json.worn is none else 'ON' if value_json.worn else 'OFF'"
+    return {
+        "state": _enum("State", emotion, device.model.classes, icon="mdi:head-heart-outline"),
+        "valence": _sensor("Valence", "value_json.valence", **scale),
+        "arousal": _sensor("Arousal", "value_json.arousal", **scale),
+        "confidence": _sensor("Confidence", "value_json.confidence", **scale),
+        "contact": _enum("Contact", "value_json.fit", ("good", "fair", "poor")),
+        "worn": _sensor("Worn", worn, platform="binary_sensor"),
+        "battery": _sensor(
+            "Battery",
+            "value_json.battery",
+            device_class="battery",
+            unit_of_measurement="%",
+            entity_category="diagnostic",
+        ),
+    }
+
+
+def _appliance_sensors() -> dict[str, _Component]:
+    return {
+        "reason": _enum("Reason", "value_json.reason", get_args(Reason)),
+        "model": _sensor("Model", "value_json.model.name", entity_category="diagnostic"),
+        "basis": _enum("Basis", "value_json.model.basis", get_args(Basis)),
+    }
+
+
+def _controls(device: DeviceInfo) -> dict[str, tuple[str, _Component]]:
+    """Each with the action that it requests."""
+    pause = _sensor(
+        "Pause",
+        "'ON' if value_json.paused else 'OFF'",
+        platform="switch",
+        payload_on='{"paused": true}',
+        payload_off='{"paused": false}',
+        state_on="ON",
+        state_off="OFF",
+    )
+    model = _sensor(
+        "Use model",
+        "value_json.model.name",
+        platform="select",
+        options=list(device.models),
+        command_template='{"model": "{{ value }}"}',  # a model's name holds nothing to escape
+        entity_category="config",
+    )
+    button = {"platform": "button", "payload_press": "{}"}
+    return {
+        "pause": ("pause", pause),
+        "use_model": ("use_model", model),
+        "mark": ("mark", {**button, "name": "Mark a good moment", "icon": "mdi:star-outline"}),
+        "undo": ("undo", {**button, "name": "Undo last mark", "icon": "mdi:undo"}),
+    }

@@ -1,0 +1,96 @@
+"""Steadies the states for hubs, which store a row for every change."""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from statistics import fmean
+from typing import Any
+
+from emoedge.api import UNKNOWN, Reading, State
+
+_HEARTBEAT_SECONDS = 30.0
+_WINDOW = 7
+_MAJORITY = 5
+_SHORT_RUN = 3
+_AT_ONCE = ("paused", "no_signal")
+
+_Verdict = tuple[str, str | None]
+
+
+class Summary:
+    def __init__(self) -> None:
+        self._recent: deque[State] = deque(maxlen=_WINDOW)
+        self._fits: deque[tuple[bool | None, str | None]] = deque(maxlen=_MAJORITY)
+        self._verdict: _Verdict = (UNKNOWN, "warming_up")
+        self._fit: tuple[bool | None, str | None] = (None, None)
+        self._sent: object = None
+        self._due = 0.0
+
+    def repeat_at(self, time: float) -> None:
+        self._due = min(self._due, time)
+
+    def update(self, reading: Reading, battery: object, now: float) -> dict[str, Any] | None:
+        """The summary, if it has changed or is due."""
+        state = reading.state
+        if self._recent and self._recent[-1].model != state.model:
+            self._recent.clear()  # another model's states are not this one's
+        self._recent.append(state)
+        self._verdict = self._steady_verdict()
+        self._fits.append(_fit(reading))
+        if len(set(self._fits)) == 1 or state.reason in _AT_ONCE or self._fit[0] is None:
+            self._fit = self._fits[-1]
+        headline = (self._verdict, self._fit, state.model, battery is None)
+        if headline == self._sent and now < self._due:
+            return None
+        if now >= self._due:
+            self._due = now + _HEARTBEAT_SECONDS
+        self._sent = headline
+        return self._message(battery)
+
+    def _steady_verdict(self) -> _Verdict:
+        verdicts: list[_Verdict] = [(state.state, state.reason) for state in self._recent]
+        latest, run = verdicts[-1], verdicts[-_SHORT_RUN:]
+        if latest[1] in _AT_ONCE or self._verdict[1] in _AT_ONCE or len(verdicts) == 1:
+            return latest
+        if self._verdict[0] == UNKNOWN:
+            return latest if len(set(run)) == 1 else self._majority(verdicts) or self._verdict
+        if all(name == UNKNOWN for name, _ in run):
+            return latest
+        if self._verdict not in verdicts:  # the old emotion has gone, and none has replaced it
+            return self._majority(verdicts) or (UNKNOWN, "low_confidence")
+        return self._majority(verdicts) or self._verdict
+
+    @staticmethod
+    def _majority(verdicts: list[_Verdict]) -> _Verdict | None:
+        verdict, count = Counter(verdicts).most_common(1)[0]
+        return verdict if count >= _MAJORITY and verdict == verdicts[-1] else None
+
+    def _message(self, battery: object) -> dict[str, Any]:
+        name, reason = self._verdict
+        agreeing = [s for s in self._recent if s.state == name != UNKNOWN]
+        classes = agreeing[0].probabilities if agreeing else ()
+        return self._recent[-1].to_dict() | {
+            "state": name,
+            "reason": reason,
+            "confidence": _mean(s.confidence for s in agreeing),
+            "probabilities": {c: _mean(s.probabilities[c] for s in agreeing) for c in classes},
+            "valence": _mean(s.valence for s in agreeing),
+            "arousal": _mean(s.arousal for s in agreeing),
+            "worn": self._fit[0],
+            "fit": self._fit[1],
+            "paused": reason == "paused",
+            "battery": battery,
+        }
+
+
+def _fit(reading: Reading) -> tuple[bool | None, str | None]:
+    """Whether it is worn, and the contact of the headband as a whole."""
+    if reading.state.reason in _AT_ONCE:
+        return None, None
+    contact = list(reading.state.contact.values())
+    poor = contact.count("poor")
+    return reading.quality.worn, "poor" if 2 * poor >= len(contact) else "fair" if poor else "good"
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return round(fmean(known), 2) if known else None

@@ -1,0 +1,48 @@
+"""Plays a recording as if it were live."""
+
+import asyncio
+from collections.abc import AsyncIterator
+
+from pydantic import Field
+
+from emoedge.api import Chunk, Options, RelativePath, SourcePlugin, hookimpl, open_recording
+from emoedge_plugins.sources.pacing import Pace
+
+
+class ReplayOptions(Options):
+    path: RelativePath
+    speed: float = Field(1.0, gt=0)
+    loop: bool = False
+
+
+class ReplaySource:
+    def __init__(self, options: ReplayOptions) -> None:
+        self._options = options
+        self._recording = open_recording(options.path)
+        self.info = self._recording.info
+
+    async def stream(self) -> AsyncIterator[Chunk]:
+        pace = Pace(self.info.rate, self._options.speed)
+        step, position = pace.chunk_samples, 0
+        while True:
+            lap_start, chunks = position, iter(self._recording.chunks())
+            while chunk := await asyncio.to_thread(next, chunks, None):
+                first = lap_start + chunk.index
+                for index in range(position + step, first, step):  # a gap takes its time too
+                    await pace.wait_for(index)
+                    yield Chunk(index, chunk.eeg[:0])
+                for start in range(0, len(chunk.eeg), step):
+                    part = slice(start, start + step)
+                    await pace.wait_for(first + start + len(chunk.eeg[part]))
+                    motion = None if chunk.motion is None else chunk.motion[part]
+                    yield Chunk(first + start, chunk.eeg[part], motion)
+                position = first + len(chunk.eeg)
+            if not self._options.loop or position == lap_start:
+                return
+
+
+@hookimpl
+def emoedge_sources() -> list[SourcePlugin]:
+    return [
+        SourcePlugin("replay", ReplaySource, options=ReplayOptions, summary="plays a recording")
+    ]
