@@ -1,0 +1,1 @@
+"""The commands of `emoedge-train`. Each imports its heavy parts only when it runs."""

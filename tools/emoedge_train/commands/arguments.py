@@ -1,0 +1,78 @@
+"""The arguments that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+SPLITS = ("subject", "session", "trial", "shuffled")
+LARGEST_SEED = 2**31 - 1
+
+
+def whole_number(lowest: int, highest: int = LARGEST_SEED) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or not lowest <= int(text) <= highest:
+            limits = f"from {lowest} " + ("up" if highest == LARGEST_SEED else f"to {highest}")
+            raise argparse.ArgumentTypeError(f"{text} is not a whole number {limits}")
+        return int(text)
+
+    return parse
+
+
+def _share(text: str) -> float:
+    try:
+        if 0 < float(text) <= 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text} is not a share above 0 and up to 1, such as 0.3")
+
+
+def _jobs(text: str) -> int:
+    return -1 if text == "-1" else whole_number(1)(text)
+
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "data",
+        nargs="+",
+        type=Path,
+        metavar="DATA",
+        help="a manifest, a feature table, or the folder of a public set; several are pooled",
+    )
+    add("--montage", choices=["muse"], help="keep the electrodes nearest to this headband's")
+    add(
+        "--rate",
+        type=whole_number(100, 20_000),
+        metavar="HZ",
+        help="resample to this rate (default: the lowest in the data)",
+    )
+    add("--no-gate", action="store_true", help="also use the windows that the daemon would reject")
+    add("--no-cache", action="store_true", help="neither read nor write the feature cache")
+    add("--jobs", type=_jobs, default=1, metavar="N", help="processes; -1 for one on each core")
+
+
+def add_training(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--recipe", required=True, metavar="R", help="a trainer plugin's name, or a TOML file")
+    add("--seed", type=whole_number(0), default=0, metavar="N", help="default: 0")
+    add("--epochs", type=whole_number(1), metavar="N", help="for recipes that train in epochs")
+    add("--positive", metavar="LABEL", help="learn this label against all the others")
+    add(
+        "--labelled-share",
+        type=_share,
+        metavar="X",
+        help="keep the label of only this share of the positive training windows, and of no other",
+    )
+    add(
+        "--rating",
+        choices=["valence", "arousal"],
+        default="valence",
+        help="the rating that labels DEAP and DREAMER (default: valence)",
+    )
+    add("--dask", metavar="ADDRESS", help="run the folds on the Dask scheduler at this address")
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", type=Path, metavar="FILE", help="write the full result as JSON")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a page with plots")

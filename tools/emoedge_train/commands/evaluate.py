@@ -1,0 +1,68 @@
+"""`emoedge-train evaluate`"""
+
+import argparse
+
+from emoedge.cli.running import Commands
+from emoedge.contracts.errors import require
+from emoedge.files import write_atomically
+from emoedge_train.commands import arguments as shared
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser("evaluate", help="score a recipe on data that it has not seen")
+    shared.add_data(parser)
+    shared.add_training(parser)
+    add = parser.add_argument
+    add(
+        "--split",
+        choices=shared.SPLITS,
+        default="subject",
+        help="what is held out (default: subject); shuffled is leaky",
+    )
+    add(
+        "--folds",
+        type=shared.whole_number(2),
+        metavar="N",
+        help="at most this many folds (default: 20 of people or sessions, else 5)",
+    )
+    add(
+        "--permute-labels",
+        type=shared.whole_number(0),
+        metavar="SEED",
+        help="deal the labels out again among whole trials, as a control",
+    )
+    add(
+        "--offline-smoothing",
+        action="store_true",
+        help="smooth with the future too, as papers do; leaky",
+    )
+    shared.add_outputs(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    for module in ("tqdm", "jinja2", "matplotlib") if arguments.report else ("tqdm",):
+        require(module, "train")
+    from emoedge_train.commands import loading
+    from emoedge_train.evaluation.evaluation import evaluate
+    from emoedge_train.evaluation.summary import summarise
+    from emoedge_train.features.smoothing import smoothed_offline
+    from emoedge_train.parallel import Workers
+    from emoedge_train.recipes import find_plan
+
+    settings = loading.settings_from(arguments)
+    workers = Workers(arguments.jobs, arguments.dask)
+    plan = find_plan(arguments.recipe, arguments.epochs)
+    pool = loading.open_data(arguments, [arguments.json, arguments.report])
+    windows = loading.load_windows(arguments, pool, plan.recipe)
+    if arguments.offline_smoothing:
+        windows = smoothed_offline(windows, plan.recipe)
+    result = evaluate(windows, plan, settings, workers)
+    if arguments.json:
+        loading.write_json(arguments.json, result)
+    if arguments.report:
+        from emoedge_train.report.pages import evaluation_page
+
+        write_atomically(arguments.report, evaluation_page(result).encode())
+    loading.warn_of(result["warnings"])
+    print(summarise(result))

@@ -1,0 +1,59 @@
+"""`emoedge-train fit`"""
+
+import argparse
+import re
+from pathlib import Path
+
+from emoedge.cli.running import Commands
+from emoedge.contracts.errors import EmoedgeError, require
+from emoedge_train.commands import arguments as shared
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser("fit", help="train on all the data, and export a bundle")
+    shared.add_data(parser)
+    shared.add_training(parser)
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="FILE.emomodel", help="the bundle to write")
+    add(
+        "--split",
+        choices=shared.SPLITS,
+        help="held out for the bundle's scores (default: subject, or trial for one person)",
+    )
+    add(
+        "--folds",
+        type=shared.whole_number(2),
+        default=3,
+        metavar="N",
+        help="at most this many folds for those scores (default: 3)",
+    )
+    add("--no-scores", action="store_true", help="train once, and record no held-out score")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    require("tqdm", "train")
+    from emoedge.models.bundle import SUFFIX
+    from emoedge_train.commands import loading
+    from emoedge_train.evaluation.summary import summarise
+    from emoedge_train.export import describe, fit_all, held_out_result
+    from emoedge_train.parallel import Workers
+    from emoedge_train.recipes import find_plan
+
+    out: Path = arguments.out
+    if out.suffix != SUFFIX:
+        raise EmoedgeError(f"{out}: a bundle's name ends in {SUFFIX}; give such a name")
+    settings = loading.settings_from(arguments)
+    workers = Workers(arguments.jobs, arguments.dask)
+    plan = find_plan(arguments.recipe, arguments.epochs)
+    pool = loading.open_data(arguments, [out])
+    windows = loading.load_windows(arguments, pool, plan.recipe)
+    result = None
+    if not arguments.no_scores:
+        result = held_out_result(windows, plan, settings, workers, strict=bool(arguments.split))
+    name = re.sub(r"[^A-Za-z0-9_.-]+", "-", out.stem).lstrip("_.-")[:64] or "model"
+    bundle = fit_all(windows, plan, settings, name, result)
+    bundle.save(out)
+    loading.warn_of(bundle.manifest.training["warnings"])
+    print(describe(bundle, out))
+    print(summarise(result) if result else "no held-out score")

@@ -1,0 +1,75 @@
+"""From the shared arguments to windows and settings."""
+
+import argparse
+import json
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.features import Preparation
+from emoedge.files import write_atomically
+from emoedge_train.data.opening import open_pool
+from emoedge_train.data.pool import Pool
+from emoedge_train.evaluation.task import Settings
+from emoedge_train.features.extraction import extract
+from emoedge_train.features.windows import Windows
+from emoedge_train.parallel import Workers
+
+log = logging.getLogger(__name__)
+
+
+def open_data(arguments: argparse.Namespace, outputs: Iterable[Path | None]) -> Pool:
+    """Also checks the outputs, so that no long run ends with nowhere to put its result."""
+    rating = getattr(arguments, "rating", "valence")
+    pool = open_pool(arguments.data, arguments.montage, arguments.rate, rating)
+    files = [*arguments.data, *(one.path for one in pool.sets), *(p.path for p in pool.parts)]
+    taken = {path.resolve() for path in [*files, Path(getattr(arguments, "recipe", ""))]}
+    for path in filter(None, outputs):
+        if path.is_dir():
+            raise EmoedgeError(f"{path}: it is a folder; give a file's name")
+        if path.resolve() in taken:
+            raise EmoedgeError(f"{path}: this run already uses that file; give another name")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise EmoedgeError(f"{path}: {folder} is no folder that you can write to; give another")
+        taken.add(path.resolve())
+    return pool
+
+
+def load_windows(arguments: argparse.Namespace, pool: Pool, preparation: Preparation) -> Windows:
+    return extract(
+        pool,
+        preparation,
+        gate=not arguments.no_gate,
+        cached=not arguments.no_cache,
+        workers=Workers(arguments.jobs),
+    )
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    if arguments.labelled_share and not arguments.positive:
+        raise EmoedgeError("--labelled-share is a share of one label; add --positive LABEL")
+    return Settings(
+        split=arguments.split or "subject",
+        folds=arguments.folds,
+        seed=arguments.seed,
+        positive=arguments.positive,
+        labelled_share=arguments.labelled_share,
+        permute_labels=getattr(arguments, "permute_labels", None),
+    )
+
+
+def warn_of(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        log.warning("warning: %s", warning)
+
+
+def write_json(path: Path, result: Mapping[str, Any]) -> None:
+    text = json.dumps(result, indent=1, allow_nan=False, ensure_ascii=False) + "\n"
+    if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
+        path.write_text(text, encoding="utf-8")
+    else:
+        write_atomically(path, text.encode())

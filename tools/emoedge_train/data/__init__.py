@@ -1,0 +1,1 @@
+"""Finds out what a data set holds, and how to read it."""

@@ -1,0 +1,78 @@
+"""What every kind of data set is read into."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emoedge.contracts.signal import Array, Chunk, StreamInfo
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch with one label, such as a manifest's row. The pipeline restarts for each."""
+
+    source: str
+    """Names it in messages."""
+    subject: str
+    session: str
+    trial: str
+    label: str
+    """Empty if unlabelled."""
+    valence: float | None = None
+    arousal: float | None = None
+    start: float = 0.0
+    end: float | None = None
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One stream of samples, and the stretches to take from it."""
+
+    info: StreamInfo
+    chunks: Iterable[Chunk]
+    segments: tuple[Segment, ...]
+
+
+@dataclass(frozen=True)
+class Precomputed:
+    segment: Segment
+    values: Array
+    """(windows, channels, bands), in time order."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file, not yet read. It can be sent to another process."""
+
+    path: Path
+    channels: tuple[str, ...]
+    rate: int | None
+    """None for precomputed features."""
+    reader: Callable[..., Iterator[Signal | Precomputed]]
+    arguments: tuple[Any, ...] = ()
+    """What `reader` takes after the path. Their `repr` is part of the cache's key."""
+
+    def read(self) -> Iterator[Signal | Precomputed]:
+        return self.reader(self.path, *self.arguments)
+
+
+@dataclass(frozen=True)
+class DataSet:
+    name: str
+    path: Path
+    kind: str
+    parts: tuple[Part, ...]
+    bands: tuple[str, ...] = ()
+    """The columns of each channel, if the features are precomputed."""
+    simulated: bool = False
+    smoothed_offline: bool = False
+    warnings: tuple[str, ...] = ()
+    lowest_rating: float | None = None
+    """Where the owners' rating scale starts, if that is known."""
+
+
+def name_of(table: Path) -> str:
+    """A file with a name that says nothing goes by its folder's."""
+    plain = table.stem.casefold() in ("manifest", "features")
+    return (table.resolve().parent.name if plain else "") or table.stem

@@ -1,0 +1,64 @@
+"""A feature table: one row a window, and one column for each channel and band."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.signal import Array
+from emoedge.electrodes import canonical_name
+from emoedge.text import Row, Table, read_table
+from emoedge_train.data.manifests import label_of, says_simulated, subject_of
+from emoedge_train.data.sets import DataSet, Part, Precomputed, Segment, name_of
+
+LARGEST_TABLE_BYTES = 256 * 2**20
+
+
+def open_feature_table(table: Table) -> DataSet:
+    grid = _feature_columns(table)
+    if not grid or "trial" not in table:
+        raise EmoedgeError(
+            f"{table.path}: it has no column 'path', as a manifest has, nor both 'trial' and "
+            "columns such as 'AF7_alpha', as a feature table has; add the missing ones"
+        )
+    bands = tuple(dict.fromkeys(band for columns in grid.values() for band in columns))
+    for channel, columns in grid.items():
+        if missing := [band for band in bands if band not in columns]:
+            raise EmoedgeError(
+                f"{table.path}: it has {next(iter(columns.values()))!r} but no column "
+                f"'{channel}_{missing[0]}'; give every channel the same bands, and no other "
+                "column an underscore"
+            )
+    names = tuple(tuple(columns[band] for band in bands) for columns in grid.values())
+    part = Part(table.path, tuple(grid), None, _read, (names,))
+    return DataSet(
+        name_of(table.path), table.path, "feature table", (part,), bands, says_simulated(table)
+    )
+
+
+def _feature_columns(table: Table) -> dict[str, dict[str, str]]:
+    """The names as written, by channel and band."""
+    grid: dict[str, dict[str, str]] = defaultdict(dict)
+    for name in table.header:
+        channel, _, band = name.strip().rpartition("_")
+        if channel and band:
+            grid[canonical_name(channel)][band.casefold()] = name
+    return grid
+
+
+def _read(path: Path, names: tuple[tuple[str, ...], ...]) -> Iterator[Precomputed]:
+    trials: dict[tuple[str, str, str, str], list[Row]] = defaultdict(list)
+    for row in read_table(path, ("subject", "trial", "label"), LARGEST_TABLE_BYTES):
+        if not row.text("trial"):
+            raise row.error("trial", "it is empty; name the recording that this row is from")
+        trials[subject_of(row), row.text("session"), row.text("trial"), label_of(row)].append(row)
+    for (subject, session, trial, label), rows in trials.items():
+        ratings = rows[0].optional_number("valence"), rows[0].optional_number("arousal")
+        segment = Segment(f"{subject} trial {trial}", subject, session, trial, label, *ratings)
+        yield Precomputed(segment, np.array([_values(row, names) for row in rows]))
+
+
+def _values(row: Row, names: tuple[tuple[str, ...], ...]) -> Array:
+    return np.array([[row.optional_number(name) for name in channel] for channel in names], float)

@@ -1,0 +1,1 @@
+"""Scores a recipe on data that it has not seen."""

@@ -1,0 +1,55 @@
+"""Scores, and how far they can be trusted."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+from sklearn.metrics import roc_auc_score
+
+from emoedge.contracts.signal import Array
+
+_DIGITS = 4
+
+
+def rounded(value: float | np.floating[Any] | None) -> float | None:
+    return None if value is None or np.isnan(value) else round(float(value), _DIGITS)
+
+
+def confusion(truth: Array, guess: Array, classes: int) -> Array:
+    """Rows are true classes."""
+    return np.bincount(truth * classes + guess, minlength=classes**2).reshape(classes, classes)
+
+
+def balanced_accuracy(counts: Array) -> float:
+    """The mean recall of the classes that occur in a confusion matrix."""
+    totals = counts.sum(axis=1)
+    if not totals.any():
+        return float("nan")
+    return float(np.mean(np.diag(counts)[totals > 0] / totals[totals > 0]))
+
+
+def interval(truth: Array, guess: Array, groups: Array, classes: int) -> list[float | None]:
+    """95 %, by the jackknife over whole groups. Student's t widens it when they are few."""
+    names, index = np.unique(groups, return_inverse=True)
+    if (count := len(names)) < 2:
+        return [0.0, 1.0]
+    by_group = np.zeros((count, classes, classes), int)
+    np.add.at(by_group, (index, truth, guess), 1)
+    whole = by_group.sum(axis=0)
+    without = np.array([balanced_accuracy(whole - one) for one in by_group])
+    margin = stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * without.var())
+    centre = balanced_accuracy(whole)
+    return [rounded(max(0.0, centre - margin)), rounded(min(1.0, centre + margin))]
+
+
+def macro_f1(counts: Array) -> float:
+    occur = counts.sum(axis=1) > 0
+    both = (counts.sum(axis=0) + counts.sum(axis=1))[occur]
+    return float(np.mean(2 * np.diag(counts)[occur] / both))
+
+
+def macro_auc(truth: Array, probabilities: Array) -> float | None:
+    """Each class against the rest."""
+    if len(occurring := np.unique(truth)) < 2:
+        return None
+    return float(np.mean([roc_auc_score(truth == k, probabilities[:, k]) for k in occurring]))

@@ -1,0 +1,65 @@
+"""An evaluation's result in words, for the terminal and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from emoedge_train.wording import counted
+
+_SPLITS = {
+    "subject": "people held out",
+    "session": "sessions held out",
+    "trial": "trials held out",
+    "shuffled": "windows shuffled",
+}
+
+
+def heading(result: Mapping[str, Any]) -> str:
+    return f"{result['recipe']} on {' + '.join(one['name'] for one in result['data']['sets'])}"
+
+
+def conditions(result: Mapping[str, Any]) -> str:
+    """What a reader must know beside any score."""
+    settings = result["settings"]
+    share = settings["labelled_share"]
+    recordings = result["data"]["rate"] is not None
+    marks = {
+        _SPLITS[result["split"]]: True,
+        counted(len(result["folds"]), "fold"): True,
+        "offline smoothing": settings["offline_smoothing"],
+        "LEAKY": result["leaky"],
+        "transductive": result["transductive"],
+        "simulated data": result["data"]["simulated"],
+        "no gate": recordings and not settings["gate"],
+        f"{share or 0:.0%} of positives labelled": share,
+        "labels permuted": settings["permute_labels"] is not None,
+    }
+    return ", ".join(mark for mark, applies in marks.items() if applies)
+
+
+def figure(value: float | None) -> str:
+    return "n/a" if value is None else f"{value:.3f}"
+
+
+def summarise(result: Mapping[str, Any]) -> str:
+    def accuracy(scores: Mapping[str, Any]) -> str:
+        low, high = map(figure, scores["ci95"])
+        return (
+            f"{figure(scores['balanced_accuracy'])}{' LEAKY' if result['leaky'] else ''} "
+            f"(95% interval over {result['ci_over']} {low} to {high})"
+        )
+
+    confident = result["confident"]
+    rows = [
+        ("balanced accuracy", accuracy(result)),
+        *((f"  {name}", accuracy(scores)) for name, scores in result["variants"].items()),
+        ("chance", f"{figure(result['chance'])} ({', '.join(result['classes'])})"),
+        ("F1, AUC", f"{figure(result['f1'])}, {figure(result['auc'])}"),
+        ("coverage", f"{figure(result['coverage'])} ({counted(result['windows'], 'window')})"),
+        (
+            "when confident",
+            f"{figure(confident['balanced_accuracy'])} at coverage {figure(confident['coverage'])}",
+        ),
+    ]
+    width = max(len(name) for name, _ in rows)
+    lines = (f"  {name:<{width}}  {text}" for name, text in rows)
+    return "\n".join([f"{heading(result)}: {conditions(result)}", *lines])

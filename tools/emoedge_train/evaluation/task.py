@@ -1,0 +1,119 @@
+"""What is to be learnt: a class for each window, and the examples that a trainer gets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emoedge.contracts.errors import EmoedgeError, suggest
+from emoedge.contracts.learning import UNLABELLED, Examples
+from emoedge.contracts.signal import Array
+from emoedge.models.fitting import Fitted, fit_bundle
+from emoedge.registry import installed_plugins
+from emoedge_train.data.sets import Segment
+from emoedge_train.features.windows import Windows
+from emoedge_train.recipes import Plan
+
+
+@dataclass(frozen=True)
+class Settings:
+    split: str = "subject"
+    folds: int | None = None
+    seed: int = 0
+    positive: str | None = None
+    labelled_share: float | None = None
+    permute_labels: int | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    windows: Windows
+    settings: Settings
+    classes: tuple[str, ...]
+    labels: Array
+    """For each window, an index into `classes` or `UNLABELLED`."""
+
+    @property
+    def scorable(self) -> Array:
+        return self.windows.usable & (self.labels != UNLABELLED)
+
+    def examples(self, rows: Array, plan: Plan, target: Array | None = None) -> Examples:
+        """The usable windows among `rows`. Both `rows` and `target` are masks."""
+        windows = self.windows
+        taken = np.concatenate(
+            [
+                span.start + np.flatnonzero(rows[span] & windows.usable[span])[:: plan.stride]
+                for span in windows.spans
+            ]
+        )
+        return Examples(
+            windows.layout,
+            self.classes,
+            windows.frames.values[taken],
+            self._training_labels(self.labels[taken], plan),
+            windows.subjects[taken],
+            windows.trials[taken],
+            None if target is None else windows.frames.values[target & windows.usable],
+        )
+
+    def fit(self, rows: Array, plan: Plan, name: str, target: Array | None = None) -> Fitted:
+        pool = self.windows.pool
+        return fit_bundle(
+            self.examples(rows, plan, target),
+            plan.recipe,
+            installed_plugins(),
+            name=name,
+            basis="simulated" if pool.simulated else "population",
+            rate=pool.info.rate,
+            seed=self.settings.seed,
+            live=not pool.bands,
+        )
+
+    def _training_labels(self, labels: Array, plan: Plan) -> Array:
+        if self.settings.labelled_share is None:
+            return labels
+        positives = np.random.default_rng(self.settings.seed).permutation(
+            np.flatnonzero(labels == 1)
+        )
+        understood = getattr(plan.trainer(), "positive_unlabelled", False)
+        hidden = np.full_like(labels, UNLABELLED if understood else 0)
+        hidden[positives[: max(1, round(self.settings.labelled_share * len(positives)))]] = 1
+        return hidden
+
+
+def make_task(windows: Windows, settings: Settings) -> Task:
+    where = windows.pool.sets[0].path
+    names = [segment.label for segment in windows.segments]
+    if settings.permute_labels is not None:
+        names = _dealt_again(windows.segments, settings.permute_labels)
+    classes = tuple(sorted(set(names) - {""}, key=str.casefold))
+    numbers = {name: index for index, name in enumerate(classes)}
+    if settings.positive is not None:
+        wanted = settings.positive.strip().casefold()
+        positive = next((name for name in classes if name.casefold() == wanted), None)
+        if positive is None:
+            remedy = suggest(settings.positive, classes)
+            raise EmoedgeError(f"{where}: it has no label {settings.positive!r}; {remedy}")
+        numbers = {name: int(name == positive) for name in classes}
+        classes = (f"not_{positive}", positive)
+    elif len(classes) < 2:
+        remedy = "label at least two kinds" + ", or add --positive for pu-forest" * len(classes)
+        found = f"only the label {classes[0]!r}" if classes else "no label"
+        raise EmoedgeError(f"{where}: it has {found}; {remedy}")
+    labels = np.array([numbers.get(name, UNLABELLED) for name in names])[windows.frames.segment]
+    task = Task(windows, settings, classes, labels)
+    if not task.scorable.any():
+        raise EmoedgeError(
+            f"{where}: no labelled window is usable; check the recordings with "
+            "'emoedge replay', or add --no-gate"
+        )
+    return task
+
+
+def _dealt_again(segments: Sequence[Segment], seed: int) -> list[str]:
+    """The same labels on other trials. Unlabelled trials stay so."""
+    keys = [(one.subject, one.session, one.trial, one.label) for one in segments]
+    trials = [key for key in dict.fromkeys(keys) if key[-1]]
+    order = np.random.default_rng(seed).permutation(len(trials))
+    dealt = {key: trials[other][-1] for key, other in zip(trials, order, strict=True)}
+    return [dealt.get(key, "") for key in keys]
