@@ -27,6 +27,8 @@ _KNOWN_NEGATIVE_WEIGHT = 3.0  # against a provisional one
 
 
 class PuForest:
+    positive_unlabelled = True
+
     def __init__(self, options: PuForestOptions) -> None:
         self._options = options
 
