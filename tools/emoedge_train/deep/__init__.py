@@ -1,0 +1,1 @@
+"""The neural recipes. Only `plugin` and `options` may be imported without TensorFlow."""

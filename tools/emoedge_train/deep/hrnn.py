@@ -1,0 +1,79 @@
+"""The hierarchical recurrent network: over electrodes, then regions, then hemispheres."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emoedge_train.deep.framework import Tensor, keras, tf
+from emoedge_train.deep.network import Network, Outputs, Task
+from emoedge_train.deep.regions import hierarchy
+
+UNITS = 32
+
+
+class GroupedGru(keras.layers.Layer):  # type: ignore[misc, name-defined]
+    """A GRU for each group of items: from (items, batch, width) to (groups, batch, units).
+
+    All groups step together, so 62 electrodes take 7 steps. Each gives the mean of its states.
+    Keras's own GRU will not do: its input gradient does not convert to TensorFlow Lite, where
+    that of `unstack` and `split` does.
+    """
+
+    def __init__(self, groups: Sequence[Sequence[int]], width: int) -> None:
+        super().__init__()
+        items, count = sum(map(len, groups)), len(groups)
+        self.grid = (max(map(len, groups)), count)
+        placing = np.zeros((*self.grid, items), np.float32)
+        for group, members in enumerate(groups):
+            placing[range(len(members)), group, members] = 1
+        self.placing = placing.reshape(-1, items)
+        present = placing.sum(axis=2)
+        self.shares = (present / present.sum(axis=0))[:, :, None, None]
+        # An item is a place on the scalp, not a moment, so each has input weights of its own.
+        self.kernel = self._weight((items, width, 3 * UNITS), width)
+        if self.grid[0] > 1:  # a Muse has one electrode in each region
+            self.recurrent = self._weight((count, UNITS, 3 * UNITS), 3 * UNITS)
+        self.bias = self.add_weight(shape=(items, 1, 3 * UNITS), initializer="zeros")
+
+    def _weight(self, shape: tuple[int, ...], fan: int) -> Tensor:
+        limit = fan**-0.5
+        uniform = keras.initializers.RandomUniform(-limit, limit)
+        return self.add_weight(shape=shape, initializer=uniform)
+
+    def call(self, items: Tensor) -> Tensor:
+        count, batch, _ = items.shape
+        driven = tf.reshape(tf.matmul(items, self.kernel) + self.bias, (count, -1))
+        steps = tf.reshape(tf.matmul(self.placing, driven), (*self.grid, batch, 3 * UNITS))
+        state = mean = None
+        for step, share in zip(tf.unstack(steps), self.shares, strict=True):
+            state = self._step(step, state)
+            mean = state * share if mean is None else mean + state * share
+        return mean
+
+    def _step(self, driven: Tensor, state: Tensor) -> Tensor:
+        update, reset, candidate = tf.split(driven, 3, axis=2)
+        if state is None:
+            return tf.sigmoid(update) * tf.tanh(candidate)
+        recalled = tf.split(tf.matmul(state, self.recurrent), 3, axis=2)
+        candidate = tf.tanh(candidate + tf.sigmoid(reset + recalled[1]) * recalled[2])
+        return state + tf.sigmoid(update + recalled[0]) * (candidate - state)
+
+
+class Hrnn(Network):
+    reports_saliency = True
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        sides = hierarchy(task.layout.channels).values()
+        regions = [members for side in sides for members in side.values()]
+        numbers = iter(range(len(regions)))
+        hemispheres = [[next(numbers) for _ in side] for side in sides]
+        self.over_electrodes = GroupedGru(regions, len(task.layout.columns))
+        self.over_regions = GroupedGru(hemispheres, UNITS)
+        self.over_hemispheres = GroupedGru([range(len(hemispheres))], UNITS)
+        self.head = keras.layers.Dense(task.classes)
+
+    def call(self, values: Tensor, training: bool = False) -> Outputs:
+        regions = self.over_electrodes(tf.transpose(values, (1, 0, 2)))
+        features = tf.reshape(self.over_hemispheres(self.over_regions(regions)), (-1, UNITS))
+        return Outputs(self.head(features), features)

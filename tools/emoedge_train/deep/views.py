@@ -1,0 +1,71 @@
+"""The networks of co-training: one for each view, and one on both for comparison."""
+
+import numpy as np
+
+from emoedge.api import Array
+from emoedge_train.deep.framework import Tensor, keras, tf
+from emoedge_train.deep.network import Network, Outputs, Task, flattened
+
+TEMPORAL, SPECTRAL = "temporal", "de"
+
+
+class TemporalView(Network):
+    int8 = True
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        layers = keras.layers
+        self.columns = task.layout.span(TEMPORAL)
+        stack = []
+        for filters in (16, 32):
+            for _ in range(2):
+                stack.append(layers.Conv1D(filters, 3, padding="same", activation="relu"))
+                stack.append(layers.MaxPooling1D(2, padding="same"))
+            stack.append(layers.Dropout(0.1))
+        self.body = keras.Sequential([*stack, layers.Flatten(), layers.Dense(64, "relu")])
+        self.head = layers.Dense(task.classes)
+
+    def call(self, values: Tensor, training: bool = False) -> Outputs:
+        row = tf.reshape(values[:, :, self.columns], (values.shape[0], -1, 1))
+        features = self.body(row, training=training)
+        return Outputs(self.head(features), features)
+
+
+class _DenseOnComponents(Network):
+    int8 = True
+
+    def __init__(self, task: Task, columns: slice) -> None:
+        super().__init__(task)
+        layers = keras.layers
+        self.columns = columns
+        inputs = len(task.layout.channels) * len(task.layout.columns[columns])
+        self.projection = layers.Dense(min(task.components, inputs), trainable=False)
+        self.body = keras.Sequential(
+            [
+                *(layers.Dense(128, "relu"), layers.Dense(64, "relu"), layers.Dropout(0.2)),
+                *(layers.Dense(64, "relu"), layers.Dense(32, "relu"), layers.Dropout(0.2)),
+            ]
+        )
+        self.head = layers.Dense(task.classes)
+
+    def adapt(self, values: Array) -> None:
+        rows = values[:, :, self.columns].reshape(len(values), -1).astype(float)
+        mean = rows.mean(axis=0)
+        _, rising = np.linalg.eigh((rows - mean).T @ (rows - mean))
+        axes = rising[:, ::-1][:, : self.projection.units]
+        self.projection.set_weights([axes, -mean @ axes])
+
+    def call(self, values: Tensor, training: bool = False) -> Outputs:
+        components = self.projection(flattened(values[:, :, self.columns]))
+        features = self.body(components, training=training)
+        return Outputs(self.head(features), features)
+
+
+class SpectralView(_DenseOnComponents):
+    def __init__(self, task: Task) -> None:
+        super().__init__(task, task.layout.span(SPECTRAL))
+
+
+class BothViews(_DenseOnComponents):
+    def __init__(self, task: Task) -> None:
+        super().__init__(task, slice(None))
