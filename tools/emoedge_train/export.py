@@ -20,7 +20,6 @@ from emoedge_train.parallel import Workers
 from emoedge_train.recipes import Plan
 from emoedge_train.wording import counted
 
-
 _RECORDED = (
     *("split", "leaky", "transductive", "balanced_accuracy", "ci95", "ci_over", "chance"),
     *("f1", "auc", "coverage", "windows"),

@@ -4,8 +4,16 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
+from emoedge.contracts.errors import require
+
 SPLITS = ("subject", "session", "trial", "shuffled")
 LARGEST_SEED = 2**31 - 1
+
+
+def require_extra(report: bool = False) -> None:
+    """Call before importing anything that needs the `train` extra."""
+    for module in ("tqdm", "joblib", *(("jinja2", "matplotlib") if report else ())):
+        require(module, "train")
 
 
 def whole_number(lowest: int, highest: int = LARGEST_SEED) -> Callable[[str], int]:

@@ -3,7 +3,6 @@
 import argparse
 
 from emoedge.cli.running import Commands
-from emoedge.contracts.errors import require
 from emoedge.files import write_atomically
 from emoedge_train.commands import arguments as shared
 
@@ -41,8 +40,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    for module in ("tqdm", "jinja2", "matplotlib") if arguments.report else ("tqdm",):
-        require(module, "train")
+    shared.require_extra(report=bool(arguments.report))
     from emoedge_train.commands import loading
     from emoedge_train.evaluation.evaluation import evaluate
     from emoedge_train.evaluation.summary import summarise

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from emoedge.cli.running import Commands
-from emoedge.contracts.errors import EmoedgeError, require
+from emoedge.contracts.errors import EmoedgeError
 from emoedge_train.commands import arguments as shared
 
 
@@ -32,7 +32,7 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    require("tqdm", "train")
+    shared.require_extra()
     from emoedge.models.bundle import SUFFIX
     from emoedge_train.commands import loading
     from emoedge_train.evaluation.summary import summarise

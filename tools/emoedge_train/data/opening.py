@@ -26,7 +26,7 @@ def open_set(path: Path, rating: str = "valence") -> DataSet:
             if (path / name).is_file():
                 return open_set(path / name)
     if path.is_dir() or path.suffix.casefold() == ".mat":
-        from emoedge_train.data.public import open_public_set
+        from emoedge_train.data.public.finding import open_public_set
 
         if found := open_public_set(path, rating):
             return found

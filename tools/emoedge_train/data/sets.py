@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array, Chunk, StreamInfo
 
 
@@ -52,9 +53,15 @@ class Part:
     reader: Callable[..., Iterator[Signal | Precomputed]]
     arguments: tuple[Any, ...] = ()
     """What `reader` takes after the path. Their `repr` is part of the cache's key."""
+    alias: str | None = None
+    """Stands for the path in messages, if the file is named after a person."""
 
     def read(self) -> Iterator[Signal | Precomputed]:
-        return self.reader(self.path, *self.arguments)
+        try:
+            yield from self.reader(self.path, *self.arguments)
+        except EmoedgeError as error:
+            message = str(error).replace(str(self.path), self.alias or str(self.path))
+            raise EmoedgeError(message) from None
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def find_duplicates(windows: Windows) -> list[tuple[int, int]]:
     prints = _fingerprints(windows)
     if len(prints) < _PROBE:
         return []
-    informative = prints.any(axis=1)
+    informative = np.asarray(prints.any(axis=1))
     starts = [_probe_start(informative, span) for span in windows.spans]
     probes = np.array([start for start in starts if start is not None], int)
     padded = np.pad(prints, ((0, _PROBE), (0, 0)))

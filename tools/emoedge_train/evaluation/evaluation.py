@@ -65,18 +65,22 @@ def evaluate(
     return plain(result)
 
 
+def describe_data(windows: Windows) -> dict[str, Any]:
+    return {
+        "sets": windows.pool.describe(),
+        "simulated": windows.pool.simulated,
+        "channels": windows.layout.channels,
+        "rate": None if windows.pool.bands else windows.pool.info.rate,
+        "people": len(np.unique(windows.subjects[windows.usable])),
+        "trials": len(np.unique(windows.trials[windows.usable])),
+        "windows": int(windows.usable.sum()),
+    }
+
+
 def describe_run(task: Task, plan: Plan) -> dict[str, Any]:
     windows, settings = task.windows, task.settings
     return {
-        "data": {
-            "sets": windows.pool.describe(),
-            "simulated": windows.pool.simulated,
-            "channels": windows.layout.channels,
-            "rate": None if windows.pool.bands else windows.pool.info.rate,
-            "people": len(np.unique(windows.subjects[windows.usable])),
-            "trials": len(np.unique(windows.trials[windows.usable])),
-            "windows": int(windows.usable.sum()),
-        },
+        "data": describe_data(windows),
         "settings": {
             "emoedge": __version__,
             "seed": settings.seed,

@@ -11,7 +11,7 @@ from emoedge_train.evaluation.task import Task
 NEVER_HELD_OUT = -1
 
 # With a fold for each of ever more people, the cost would grow with the square of the data.
-_MOST_GROUP_FOLDS = 20
+MOST_GROUP_FOLDS = 20
 _USUAL_FOLDS = 5
 
 _TOO_FEW = {
@@ -43,7 +43,7 @@ def split_task(task: Task) -> Split:
         "shuffled": np.arange(len(windows)),
     }[settings.split]
     held_out, first_rows = np.unique(groups[task.scorable], return_index=True)
-    usual = _MOST_GROUP_FOLDS if settings.split in ("subject", "session") else _USUAL_FOLDS
+    usual = MOST_GROUP_FOLDS if settings.split in ("subject", "session") else _USUAL_FOLDS
     count = min(settings.folds or usual, len(held_out))
     unnamed = any(not segment.session for segment in windows.segments_of(task.scorable))
     if count < 2 or (settings.split == "session" and unnamed):

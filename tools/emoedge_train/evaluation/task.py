@@ -35,7 +35,7 @@ class Task:
 
     @property
     def scorable(self) -> Array:
-        return self.windows.usable & (self.labels != UNLABELLED)
+        return np.asarray(self.windows.usable & (self.labels != UNLABELLED))
 
     def examples(self, rows: Array, plan: Plan, target: Array | None = None) -> Examples:
         """The usable windows among `rows`. Both `rows` and `target` are masks."""

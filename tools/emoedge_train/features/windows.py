@@ -56,7 +56,7 @@ class Windows:
         """Whether the pipeline would give each window to a model of all the channels."""
         pairs = zip(self.frames.sound, self.frames.ready, strict=True)
         enough = [shortfall(sound, ready, self.min_usable) is None for sound, ready in pairs]
-        return np.array(enough, bool) & ~self.frames.rejected
+        return np.array(enough & ~self.frames.rejected, bool)
 
     @cached_property
     def spans(self) -> list[slice]:

@@ -1,0 +1,1 @@
+"""The public emotion data sets, as their owners lay them out."""

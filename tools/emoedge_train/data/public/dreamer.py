@@ -1,0 +1,55 @@
+"""DREAMER: everybody in one MATLAB struct."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.signal import StreamInfo
+from emoedge_train.data.public import reading
+from emoedge_train.data.sets import DataSet, Part, Signal
+
+_CHANNELS = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4"
+_INFO = StreamInfo(tuple(_CHANNELS.split()), 128)
+_MIDDLE = 3
+
+
+def find(root: Path, rating: str) -> DataSet | None:
+    paths = reading.files(root, r"DREAMER\.mat")
+    return open_dreamer(paths[0], rating) if paths else None
+
+
+def open_dreamer(path: Path, rating: str) -> DataSet:
+    part = Part(path, _INFO.channels, _INFO.rate, _read, (rating,))
+    return DataSet("DREAMER", path, "public set", (part,))
+
+
+def _read(path: Path, rating: str) -> Iterator[Signal]:
+    people = _field(path, reading.load(path, ["DREAMER"], simplify=True)[0], "Data")
+    for number, person in enumerate([people] if isinstance(people, dict) else people, 1):
+        valence, arousal = (
+            reading.shaped(path, name, np.ravel(_field(path, person, name)), "clips")
+            for name in ("ScoreValence", "ScoreArousal")
+        )
+        clips = _field(path, _field(path, person, "EEG"), "stimuli")
+        if not len(clips) == len(valence) == len(arousal):
+            raise EmoedgeError(
+                f"{path}: person {number} has {len(clips)} clips, {len(valence)} ratings of "
+                f"valence and {len(arousal)} of arousal; {reading.AGAIN}"
+            )
+        for trial, (clip, *ratings) in enumerate(zip(clips, valence, arousal, strict=True), 1):
+            name = f"clip {trial} of person {number}"
+            eeg = reading.shaped(path, name, clip, "samples", len(_INFO.channels))
+            segment = reading.rated_segment(f"dreamer-{number:02}", trial, ratings, rating, _MIDDLE)
+            yield reading.signal(_INFO, eeg, segment)
+
+
+def _field(path: Path, struct: Any, name: str) -> Any:
+    if not isinstance(struct, dict) or name not in struct:
+        found = ", ".join(struct) if isinstance(struct, dict) else "no struct"
+        raise EmoedgeError(
+            f"{path}: it lacks the field {name} (found {found:.80}); {reading.AGAIN}"
+        )
+    return struct[name]
