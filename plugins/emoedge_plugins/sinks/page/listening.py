@@ -1,0 +1,46 @@
+"""Opens the port and the certificate, with errors that say what to do."""
+
+import errno
+import os
+import socket
+import ssl
+
+from emoedge.api import EmoedgeError
+from emoedge_plugins.sinks.page.plugin import PageOptions
+
+_REMEDIES = {
+    errno.EADDRINUSE: "stop the program that has the port (another emoedge?), or set another port",
+    errno.EACCES: "set a port above 1023",
+}
+
+
+def open_port(options: PageOptions) -> socket.socket:
+    try:
+        return socket.create_server(
+            (options.host, options.port),
+            family=socket.AF_INET6 if options.address.version == 6 else socket.AF_INET,
+            dualstack_ipv6=options.host == "::",
+        )
+    except (OSError, ValueError) as error:
+        code = getattr(error, "errno", None) or errno.EAFNOSUPPORT
+        remedy = _REMEDIES.get(code, "set host to an address of this machine")
+        raise EmoedgeError(
+            f"cannot listen on {options.host} port {options.port}: "
+            f"{os.strerror(code).lower()}; {remedy}"
+        ) from None
+
+
+def tls_context(options: PageOptions) -> ssl.SSLContext | None:
+    if options.cert_file is None:
+        return None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        # Without a password OpenSSL would ask at the terminal, and a service has none.
+        context.load_cert_chain(options.cert_file, options.key_file, password="")
+    except OSError as error:
+        files = " and ".join(str(path) for path in (options.cert_file, options.key_file) if path)
+        cause = "no certificate with its key" if isinstance(error, ssl.SSLError) else error.strerror
+        raise EmoedgeError(
+            f"{files}: {cause}; set cert_file and key_file to readable, unencrypted PEM files"
+        ) from None
+    return context
