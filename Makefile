@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STANDALONE := $(BIN)/pytest -m standalone
+
+.PHONY: demo test lint test-wheel test-tflite test-hass bench soak models accuracy
+
+demo: .venv/has-demo
+	@$(BIN)/emoedge demo $(ARGS)
+
+test: .venv/has-test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -rs $(ARGS)
+
+lint: .venv/has-test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-wheel: .venv/has-test
+	$(STANDALONE) tests/packaging
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	@echo "Installing emoedge[$*] into .venv" >&2
+	@$(BIN)/python -m pip install --quiet --editable '.[$*]' >&2
+	@# systemd-python has no wheels, and builds only where systemd's headers are.
+	@if [ $* = test ] && pkg-config --exists libsystemd 2>/dev/null; then \
+		$(BIN)/python -m pip install --quiet --editable '.[systemd]' >&2; fi
+	@touch $@

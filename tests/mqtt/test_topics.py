@@ -1,0 +1,98 @@
+import json
+import signal
+import time
+
+import jsonschema
+import pytest
+
+from tests.support.broker import Broker, Subscriber
+from tests.support.commands import wait_until
+from tests.support.daemon import Daemon, simulated
+from tests.support.needs import ROOT
+
+SCHEMA = json.loads((ROOT / "docs/messages.schema.json").read_text())
+
+
+def retained_topics(port):
+    with Subscriber(port) as late:
+        late.client.publish("end", "")
+        wait_until(lambda: late.on("end"))
+    return {message.topic: message for message in late.messages if message.retain}
+
+
+def test_every_message_fits_the_schema_and_only_the_right_ones_are_kept(
+    tmp_path, broker, subscriber
+):
+    device = {"id": "one", "source": "simulator", "options": {"speed": 40}}
+    with Daemon(tmp_path, device, port=broker.port, sink={"mqtt": {"band_powers": True}}) as daemon:
+        subscriber.next_state(lambda state: state["offset"] > 100)
+        subscriber.request("one", "pause")
+        subscriber.request("one", "nonsense")
+        kept = retained_topics(broker.port)
+    for kind in ("state", "summary", "health", "bands", "response/+"):
+        validator = jsonschema.Draft202012Validator(
+            SCHEMA | {"$ref": f"#/$defs/{kind.strip('/+')}"}
+        )
+        messages = subscriber.on(f"emoedge/test/one/{kind}")
+        assert messages
+        for message in messages:
+            validator.validate(message.json)
+    assert {topic: message.qos for topic, message in kept.items()} == {
+        "emoedge/test/availability": 1,
+        "emoedge/test/one/availability": 1,
+        "emoedge/test/one/health": 1,
+        "homeassistant/device/emoedge_test/one/config": 1,
+    }
+    assert {message.qos for message in subscriber.on("+/+/+/state")} == {0}
+    states = {state["reason"] or state["state"] for state in subscriber.states()}
+    assert states >= {"positive", "neutral", "negative", "not_worn"}
+    assert len(subscriber.on("+/+/+/summary")) < 20
+    assert [word for word in ("positive", "neutral", "negative") if word in daemon.log] == []
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_a_daemon_that_ends_is_offline(tmp_path, broker, subscriber, how):
+    with Daemon(tmp_path, simulated(), port=broker.port) as daemon:
+        subscriber.next_state()
+        assert subscriber.last("emoedge/test/availability") == "online"
+        daemon.stop(how)
+    wait_until(lambda: subscriber.last("emoedge/test/availability") == "offline")
+    assert retained_topics(broker.port)["emoedge/test/availability"].payload == b"offline"
+
+
+def test_it_outlasts_a_broker_that_is_down_and_replays_nothing(tmp_path):
+    broker, out = Broker(tmp_path), tmp_path / "out.jsonl"
+
+    def produced():
+        return out.read_text().count("\n") if out.exists() else 0
+
+    with Daemon(tmp_path, simulated(), port=broker.port, sink={"jsonl": {"path": out}}) as daemon:
+        for _ in range(2):
+            missed = produced() + 10
+            wait_until(lambda count=missed: produced() >= count)
+            with broker, Subscriber(broker.port) as subscriber:
+                subscriber.next_state()
+                assert subscriber.states()[0]["offset"] >= missed
+                assert len(retained_topics(broker.port)) == 4
+    assert daemon.log.count("cannot be reached") <= 2
+
+
+def test_states_do_not_pile_up_behind_a_stalled_broker(tmp_path, broker, subscriber):
+    with Daemon(tmp_path, simulated(), port=broker.port):
+        before = subscriber.next_state()["offset"]
+        broker.stall()
+        time.sleep(6)
+        broker.carry_on()
+        after = subscriber.next_state(lambda state: state["offset"] > before + 70)["offset"]
+    delivered = [state for state in subscriber.states() if before < state["offset"] <= after]
+    assert len(delivered) < after - before - 25
+
+
+def test_a_device_removed_while_stopped_leaves_nothing(tmp_path, broker, subscriber):
+    with Daemon(tmp_path, simulated("old"), simulated("one"), port=broker.port):
+        subscriber.next_state(device="old")
+    with Daemon(tmp_path, simulated("old"), port=broker.port, node="neighbour"):
+        subscriber.next("emoedge/neighbour/old/state")
+    with Daemon(tmp_path, simulated("one"), port=broker.port):
+        wait_until(lambda: not any("test/old" in topic for topic in retained_topics(broker.port)))
+    assert sum("neighbour/old" in topic for topic in retained_topics(broker.port)) == 3
