@@ -2,9 +2,8 @@
 import { byId, fill, formDialog, icon } from "./dom.js";
 import { notify } from "./notice.js";
 import { act, isLive, view } from "./session.js";
-import { count, reasonWords, stateTone } from "./words.js";
+import { count, hasClearSignal, reasonWords, stateTone } from "./words.js";
 
-const HARMLESS = [null, "low_confidence", "warming_up"];
 let running = false;
 let hidden = false; // by the carer, to look at the fit
 let wakeLock = null;
@@ -42,7 +41,7 @@ export function renderCalibration({ reason }) {
   fill("prompt-icon", icon(tone));
   fill("prompt", current ? step.prompt : "Not connected, so the prompt is not known.");
   fill("prompt-left", current ? `${count(Math.round(step.seconds_left), "second")} left` : "");
-  fill("prompt-signal", !current || HARMLESS.includes(reason) ? "" : signalWords(reason));
+  fill("prompt-signal", !current || hasClearSignal(reason) ? "" : signalWords(reason));
 }
 
 const signalWords = (reason) =>

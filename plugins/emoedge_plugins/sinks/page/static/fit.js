@@ -7,8 +7,8 @@ const CONTACT = { good: "Good", fair: "Weak", poor: "Loose", none: "–" };
 const EAR = "Move hair out from under it, and settle it against the skin.";
 const FOREHEAD = "Brush hair aside, and tighten the band until it lies flat.";
 const MUSE = new Map([
-  ["AF8", { part: "Forehead", where: "Their right forehead", how: FOREHEAD, at: [57, 44] }],
-  ["AF7", { part: "Forehead", where: "Their left forehead", how: FOREHEAD, at: [103, 44] }],
+  ["AF8", { part: "Forehead", where: "Their right forehead", how: FOREHEAD, at: [54, 41] }],
+  ["AF7", { part: "Forehead", where: "Their left forehead", how: FOREHEAD, at: [106, 41] }],
   ["TP10", { part: "Ear", where: "Behind their right ear", how: EAR, at: [17, 92] }],
   ["TP9", { part: "Ear", where: "Behind their left ear", how: EAR, at: [143, 92] }],
 ]);
@@ -24,7 +24,7 @@ export function renderFit(chosen) {
   show("face", isMuse);
   show("crown", !isMuse);
   fill("view", isMuse ? "As you face them" : "From above, facing you");
-  const size = isMuse ? 26 : Math.min(20, 64 / Math.sqrt(sensors.length));
+  const size = isMuse ? 24 : Math.min(20, 64 / Math.sqrt(sensors.length));
   fill("sensors", ...sensors.filter(({ at }) => at).map((sensor) => symbol(sensor, size)));
   for (const side of ["left", "right"]) {
     byId(`side-${side}`).className = isMuse ? "" : "many";

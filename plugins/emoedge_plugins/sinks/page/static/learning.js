@@ -52,7 +52,7 @@ export function renderLearning({ model }) {
 function progressWords(known, model) {
   if (!known) return view.learningError ? ["Not available", view.learningError.message] : ["Loading…", ""];
   if (!known.enrolled) {
-    return ["Not started", "Nothing is kept about this person. Choose “Set up marking” to teach it what their good moments are like."];
+    return ["Not started", "Choose “Set up marking” to teach it what their good moments are like."];
   }
   if (known.training) return ["Learning from the marks…", "This can take a few minutes. You can go on marking."];
   if (known.personal_model) return personalWords(known.personal_model, model);

@@ -2,9 +2,7 @@
 import { byId, fill, formDialog, show } from "./dom.js";
 import { notify, onTap } from "./notice.js";
 import { act, device, isLive, view } from "./session.js";
-import { clock, duration, markLook } from "./words.js";
-
-const USABLE = [null, "low_confidence", "warming_up"];
+import { clock, duration, hasClearSignal, markLook } from "./words.js";
 
 export async function removeMark({ id, label, end }) {
   await act("undo", { id });
@@ -19,7 +17,7 @@ async function mark(details) {
   const span = details.ago
     ? `${clock(saved.start)} to ${clock(saved.end)}`
     : `the ${duration(seconds)} up to ${clock(saved.end)}`;
-  const doubt = details.ago || USABLE.includes(reason) ? "" : " There is no clear signal, so it may not count.";
+  const doubt = details.ago || hasClearSignal(reason) ? "" : " There is no clear signal, so it may not count.";
   notify(`${markLook(saved.label).name} saved: ${span}.${doubt}`, { undo: () => removeMark(saved) });
   navigator.vibrate?.(40);
 }

@@ -2,6 +2,7 @@
 import * as api from "./api.js";
 
 const LOST_AFTER_MS = 5000;
+const RETRY_MS = 3000;
 const LEARNING_MS = 10_000;
 const TIMELINE_MS = 60_000;
 
@@ -35,14 +36,14 @@ class Question {
     const [answer, error] = await asking.then((reply) => [reply, null], (failure) => [null, failure]);
     if (asking !== this.asking) return;
     this.asking = null;
-    if (error) this.askedAt = 0;
     view[this.name] = answer ?? view[this.name];
     view[`${this.name}Error`] = error;
     render();
   }
 
   askEvery(interval) {
-    if (!this.asking && Math.abs(Date.now() - this.askedAt) >= interval) this.ask();
+    const wait = view[`${this.name}Error`] ? RETRY_MS : interval;
+    if (!this.asking && Math.abs(Date.now() - this.askedAt) >= wait) this.ask();
   }
 
   forget() {
@@ -104,9 +105,9 @@ export async function act(action, body = {}) {
   try {
     return await api.post(view.chosen, action, body, forAnyone ? {} : { wearer: view.learning.wearer });
   } finally {
-    poll();
     timeline.ask();
     learning.ask();
+    await poll();
   }
 }
 

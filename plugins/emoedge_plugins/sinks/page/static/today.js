@@ -35,7 +35,7 @@ export function renderToday() {
 
 function note(day) {
   if (!day) return view.timelineError ? "The day cannot be shown just now." : "Loading…";
-  if (!day.enrolled) return "No history is kept until marking is set up.";
+  if (!day.enrolled) return "The day is shown here once marking is set up.";
   if (!day.minutes.length) return "The day appears here after a minute or two of wear.";
   const sources = new Set(day.minutes.map(({ basis }) => basisWords(basis).source));
   return `Estimates from ${[...sources].join(", and from ")}. Gaps are pauses or no signal.`;

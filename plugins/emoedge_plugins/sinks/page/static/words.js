@@ -48,6 +48,8 @@ const REASONS = {
 };
 const REASON_ICONS = { paused: "paused", lost: "warning", stale: "warning", model_error: "warning" };
 
+export const hasClearSignal = (reason) => [null, "low_confidence", "warming_up"].includes(reason);
+
 export function reasonWords(reason) {
   const [headline, detail] = REASONS[reason] ?? ["Cannot tell", sentence(String(reason))];
   return { headline, detail, tone: REASON_ICONS[reason] ?? "unknown" };
@@ -91,9 +93,9 @@ function personalWords(state, classes) {
 }
 
 const BASES = {
-  untrained: ["Only a rough guess.", "It uses an untested rule of thumb, so trust what you see.", "an untested rule of thumb"],
+  untrained: ["Only a rough guess.", "It uses an untested rule of thumb. Your own judgement comes first.", "an untested rule of thumb"],
   simulated: ["Demonstration model.", "It learned from simulated signals, and says nothing about a real person.", "a demonstration model"],
-  population: ["Learned from other people.", "It is often wrong about someone new, so trust what you see.", "other people's data"],
+  population: ["Learned from other people.", "It is often wrong about someone new. Your own judgement comes first.", "other people's data"],
   personal: ["Learned from this person.", "It rests on the moments marked for them, and can still be wrong.", "this person's marks"],
 };
 
