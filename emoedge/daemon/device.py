@@ -77,8 +77,6 @@ class Device:
     async def run(self) -> None:
         try:
             await self._follow_wearer()
-            await self._switch.settle()
-            self._shared.changed()
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self.feed.run())
                 tasks.create_task(self._publish())
@@ -120,17 +118,16 @@ class Device:
     async def _follow_wearer(self) -> None:
         view = self._wearing.current
         first, handed_over = self._wearer is None, view.wearer != self._wearer
+        if first or view.model is not self._switch.personal:
+            self._switch.personal = view.model
+            if view.model and not handed_over and self._switch.chosen:  # a promotion goes live
+                await self._store_choice(None)
+            await self._switch.settle()  # before the next second, which may be another person's
+            self._shared.changed()
+        # After the model, since the one before it may have had no use for a baseline.
         if handed_over or view.baseline is not self._baseline_given:
             self._wearer, self._baseline_given = view.wearer, view.baseline
             self._analysis.set_baseline(view.baseline, new_wearer=handed_over)
-        if view.model is self._switch.personal:
-            return
-        self._switch.personal = view.model
-        if view.model and not handed_over and self._switch.chosen:  # a promotion goes live
-            await self._store_choice(None)
-        if not first:
-            await self._switch.settle()  # before the next second, which may be another person's
-            self._shared.changed()
 
     async def look_around(self, installed: list[str]) -> None:
         """Notice what the command line has installed or chosen."""

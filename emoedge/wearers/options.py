@@ -1,7 +1,33 @@
 """The `[learning]` table of the configuration."""
 
+import datetime
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from emoedge.contracts.features import Choice
 from emoedge.contracts.options import Options
+from emoedge.wearers.marks import LearnableLabel
 
 
 class LearningOptions(Options):
-    pass
+    nightly: datetime.time | Literal[False] = datetime.time(3)
+    """The local time at which wearers with new marks are trained."""
+    label: LearnableLabel | None = None
+    """What personal models learn. By default `good`, or another label that has enough moments."""
+    unmarked_share: float = Field(default=0.1, ge=0, le=0.5)
+    """How much of the unmarked time is taken to be like the marked moments."""
+    selector: Choice | None = None
+    retention_days: float = Field(default=30, gt=0)
+    max_megabytes: float = Field(default=200, ge=1)
+    """For each wearer."""
+
+    @field_validator("nightly", mode="plain")
+    @classmethod
+    def _is_a_time_of_day(cls, value: Any) -> Any:
+        if value is False or isinstance(value, datetime.time):
+            return value
+        try:
+            return datetime.datetime.strptime(value, "%H:%M:%S"[: 3 * value.count(":") + 2]).time()
+        except (ValueError, TypeError, AttributeError):
+            raise ValueError('give a time of day such as "03:00", or false') from None

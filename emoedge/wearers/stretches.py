@@ -1,0 +1,137 @@
+"""What is kept of the signal: band entropies and quality, a stretch of seconds at a time."""
+
+import zlib
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, get_args
+
+import numpy as np
+
+from emoedge.contracts.features import Layout, Preparation, Smoothing
+from emoedge.contracts.signal import Array, StreamInfo
+from emoedge.contracts.state import Contact
+from emoedge.pipeline.extraction import Extractor
+from emoedge.pipeline.pipeline import Step
+from emoedge.registry import Registry
+from emoedge.spectrum import BANDS
+
+# Smoothing is shorter than usual, or a mark of 30 s would be half over before it showed.
+PREPARATION = Preparation(smoothing=Smoothing(windows=5), baseline=900)
+
+LONGEST_STRETCH = 60  # seconds; also the longest gap worth telling apart from a longer one
+
+_CONTACTS = get_args(Contact)
+
+
+def layout_of(channels: tuple[str, ...]) -> Layout:
+    return Layout(channels, {"de": tuple(BANDS)})
+
+
+@cache
+def _record(channels: int) -> np.dtype[Any]:
+    """One second. This is part of the file format."""
+    return np.dtype(
+        [
+            ("after", "<f4"),  # seconds from the stretch's start to the middle of this one
+            ("state", "u1"),  # what the model in use said, as an index into `states`
+            ("contact", "u1", (channels,)),  # good, fair, poor
+            ("sound", "?", (channels,)),
+            ("de", "<f2", (channels, len(BANDS))),  # unsmoothed; NaN where there is none
+        ]
+    )
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Seconds that follow one another in the stream, after `gap` that are missing."""
+
+    start: float
+    gap: int
+    rate: int
+    channels: tuple[str, ...]
+    states: tuple[str, ...]
+    seconds: Array
+
+    @property
+    def times(self) -> Array:
+        times: Array = self.start + self.seconds["after"].astype(float)
+        return times
+
+    @property
+    def usable(self) -> Array:
+        usable: Array = self.seconds["sound"].mean(axis=1) >= PREPARATION.min_usable
+        return usable
+
+    def pack(self) -> bytes:
+        return zlib.compress(self.seconds.tobytes())
+
+    @staticmethod
+    def unpack(packed: bytes, channels: int) -> Array:
+        return np.frombuffer(zlib.decompress(packed), _record(channels))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One second, on its way to a stretch. `time` is that of its middle."""
+
+    time: float
+    offset: float
+    state: str
+    basis: str
+    contact: list[int]
+    sound: Array
+    de: Array
+
+
+class Sampler:
+    """Takes the same features whichever model is running."""
+
+    def __init__(self, source: StreamInfo, channels: tuple[str, ...], registry: Registry) -> None:
+        self.info = StreamInfo(channels, source.rate)
+        self._extractor = Extractor(source, self.info, PREPARATION, registry)
+
+    def sample(self, step: Step) -> Sample | None:
+        if step.assessed.eeg is None:
+            return None
+        state = step.state
+        de, sound = self._extractor.extract(step.assessed)
+        contact = [_CONTACTS.index(state.contact[name]) for name in self.info.channels]
+        time = state.time.timestamp() - 0.5
+        return Sample(time, state.offset, state.state, state.model.basis, contact, sound, de)
+
+
+class Collector:
+    """Gathers samples into stretches."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self._info = info
+        self._last: Sample | None = None
+        self._gap = LONGEST_STRETCH
+        self.open: list[Sample] = []
+        self.closed: list[Stretch] = []
+
+    def add(self, sample: Sample) -> None:
+        if last := self._last:
+            missing = round(sample.offset - last.offset) - 1
+            if missing or not 0 <= sample.time - last.time < LONGEST_STRETCH:
+                self.close()
+                self._gap = missing if 0 < missing < LONGEST_STRETCH else LONGEST_STRETCH
+        self._last = sample
+        self.open.append(sample)
+        if len(self.open) == LONGEST_STRETCH:
+            self.close()
+
+    def close(self) -> None:
+        if not (samples := self.open):
+            return
+        start, channels = samples[0].time, self._info.channels
+        states = tuple(dict.fromkeys(sample.state for sample in samples))
+        rows = [(s.time - start, states.index(s.state), s.contact, s.sound, s.de) for s in samples]
+        seconds = np.array(rows, _record(len(channels)))
+        self.closed.append(Stretch(start, self._gap, self._info.rate, channels, states, seconds))
+        self.open, self._gap = [], 0
+
+
+MinuteCounts = Counter[tuple[int, str, str]]
+"""Seconds by minute (Unix time over 60), state and basis."""
