@@ -1,0 +1,1 @@
+"""Muse headbands over Bluetooth."""
