@@ -1,0 +1,101 @@
+"""The `lsl` sink: raw EEG and states as Lab Streaming Layer streams."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from emoedge.api import (
+    Appliance,
+    DeviceInfo,
+    Options,
+    Reading,
+    Roster,
+    SinkEvent,
+    SinkPlugin,
+    hookimpl,
+)
+from emoedge_plugins.liblsl import OWN_STREAMS, check_liblsl, load_pylsl
+
+_BUFFERED_SECONDS = 30
+
+
+class LslSinkOptions(Options):
+    eeg: bool = True
+    states: bool = True
+
+
+class _Outlets:
+    def __init__(self, pylsl: Any, node: str, device: DeviceInfo, options: LslSinkOptions) -> None:
+        self.stream = device.stream
+        self._clock = pylsl.local_clock
+        self._stamp = float("-inf")
+        self._eeg = self._states = None
+        name, source_id = f"emoedge {node} {device.id}", f"{OWN_STREAMS}{node}/{device.id}"
+        if options.eeg:
+            channels, rate = device.stream.channels, device.stream.rate
+            info = pylsl.StreamInfo(
+                f"{name} EEG", "EEG", len(channels), rate, "float32", f"{source_id}/eeg"
+            )
+            info.desc().append_child_value("origin", device.stream.origin)
+            described = info.desc().append_child("channels")
+            for label in channels:
+                channel = described.append_child("channel")
+                for key, value in (("label", label), ("unit", "microvolts"), ("type", "EEG")):
+                    channel.append_child_value(key, value)
+            self._eeg = pylsl.StreamOutlet(info, max_buffered=_BUFFERED_SECONDS)
+        if options.states:
+            info = pylsl.StreamInfo(
+                f"{name} states", "Markers", 1, 0, "string", f"{source_id}/states"
+            )
+            self._states = pylsl.StreamOutlet(info, max_buffered=1)
+
+    def push(self, reading: Reading) -> None:
+        # Seconds arrive with the radio's jitter. Their stamps follow the clock only gently.
+        now, due = self._clock(), self._stamp + 1
+        self._stamp = due + (now - due) / 100 if abs(now - due) < 0.5 else now
+        if self._eeg and reading.eeg is not None:
+            self._eeg.push_chunk(reading.eeg.T.astype("float32", order="C"), self._stamp)
+        if self._states:
+            self._states.push_sample([reading.state.to_json()], self._stamp)
+
+
+class LslSink:
+    def __init__(self, options: LslSinkOptions, appliance: Appliance) -> None:
+        self._options = options
+        self._node = appliance.node
+        self._pylsl: Any = None
+        self._outlets: dict[str, _Outlets] = {}
+        self._paused: set[str] = set()
+
+    def start(self) -> None:
+        self._pylsl = load_pylsl()
+
+    def publish(self, event: SinkEvent) -> None:
+        if isinstance(event, Roster):
+            self._paused = {device.id for device in event.devices if device.paused}
+            self._outlets = {device.id: self._outlets_of(device) for device in event.devices}
+        elif isinstance(event, Reading):
+            paused = event.state.reason == "paused" or event.state.device in self._paused
+            if not paused and (outlets := self._outlets.get(event.state.device)):
+                outlets.push(event)
+
+    def close(self) -> None:
+        self._outlets = {}
+
+    def _outlets_of(self, device: DeviceInfo) -> _Outlets:
+        kept = self._outlets.get(device.id)
+        if kept and kept.stream == device.stream:
+            return kept
+        return _Outlets(self._pylsl, self._node, device, self._options)
+
+
+@hookimpl
+def emoedge_sinks() -> Iterable[SinkPlugin]:
+    return [
+        SinkPlugin(
+            "lsl",
+            LslSink,
+            options=LslSinkOptions,
+            summary="raw EEG and states as LSL streams, open to the whole network",
+            check=check_liblsl,
+        )
+    ]

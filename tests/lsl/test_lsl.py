@@ -1,0 +1,120 @@
+"""pylsl is imported only inside the namespace, since its outlets bind every interface."""
+
+import json
+import os
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from tests.support.broker import Broker, Subscriber
+from tests.support.captures import CLASSIC, expected_eeg
+from tests.support.commands import run, wait_until
+from tests.support.daemon import Daemon, write_config
+from tests.support.namespace import in_loopback_namespace
+from tests.support.needs import program
+
+MUSE = ["TP9", "AF7", "AF8", "TP10"]
+LAYOUTS = {
+    "muselsl": ("Muse", "Muse00:55:DA:00:00:01", [*MUSE, "Right AUX"], "microvolts"),
+    "bluemuse": ("Muse-0002 EEG", "LSLBridge", [*MUSE[::-1], "Secondary Timestamp"], "microvolts"),
+    "openmuse": ("Muse-EEG (03)", "03_eeg", [*(f"EEG_{name}" for name in MUSE), "AUX_1"], ""),
+}
+
+
+@pytest.fixture
+def eeg(tmp_path, monkeypatch):
+    program("mosquitto")
+    (tmp_path / "lsl.cfg").write_text("[multicast]\nResolveScope = machine\n[log]\nlevel = -2\n")
+    monkeypatch.setenv("LSLAPICFG", str(tmp_path / "lsl.cfg"))
+    return expected_eeg(CLASSIC)
+
+
+class Producer(threading.Thread):
+    """Streams real EEG at eight times its speed, stamped with Unix time."""
+
+    def __init__(self, pylsl, layout, eeg):
+        super().__init__(daemon=True)
+        name, source_id, labels, unit = LAYOUTS[layout]
+        info = pylsl.StreamInfo(name, "EEG", len(labels), 256, "float32", source_id)
+        channels = info.desc().append_child("channels")
+        for label in labels:
+            channel = channels.append_child("channel")
+            channel.append_child_value("label", label).append_child_value("unit", unit)
+        self._outlet = pylsl.StreamOutlet(info)
+        order = [MUSE.index(label.removeprefix("EEG_")) for label in labels[:4]]
+        self._rows = np.column_stack([eeg[:, order], np.full(len(eeg), 9e5)])
+        self.sending = True
+        self.start()
+
+    def run(self):
+        while True:
+            for part in np.split(self._rows, len(self._rows) // 96):
+                if not self.sending:
+                    return
+                self._outlet.push_chunk(part, time.time())
+                time.sleep(96 / 256 / 8)
+
+
+def has_emotion(state):
+    return state["state"] != "unknown"
+
+
+def open_inlet(pylsl, source_id):
+    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("source_id", source_id, timeout=30)[0])
+    inlet.open_stream(30)
+    return inlet
+
+
+@in_loopback_namespace
+def test_producers_that_differ_feed_the_daemon_and_its_sink_passes_them_on(tmp_path, eeg):
+    import pylsl
+
+    producers = {layout: Producer(pylsl, layout, eeg) for layout in LAYOUTS}
+    wanted = {"muselsl": "da:00:00:01", "bluemuse": "Muse-0002", "openmuse": "03_eeg"}
+    devices = [{"id": id_, "source": "lsl", "options": {"stream": wanted[id_]}} for id_ in wanted]
+    unsure = {"id": "unsure", "source": "lsl"}
+    with (
+        Broker(tmp_path) as broker,
+        Subscriber(broker.port) as heard,
+        Daemon(tmp_path, *devices, unsure, port=broker.port, sink={"lsl": {}}),
+    ):
+        for layout in LAYOUTS:
+            heard.next_state(has_emotion, layout)
+            inlet = open_inlet(pylsl, f"emoedge/test/{layout}/eeg")
+            second = np.array(inlet.pull_chunk(30, 256)[0])
+            starts = np.flatnonzero(np.abs(eeg - second[0]).max(axis=1) < 0.001)
+            assert any(np.allclose(np.roll(eeg, -at, 0)[:256], second, atol=0.001) for at in starts)
+        wait_until(lambda: "several LSL streams" in heard.last("emoedge/test/unsure/health"))
+        listed = run("emoedge", "scan", "--source", "lsl", "--seconds", 1).stdout
+        assert all(name in listed for name, *_ in LAYOUTS.values())
+
+        states = open_inlet(pylsl, "emoedge/test/openmuse/states")
+        assert json.loads(states.pull_sample(30)[0][0])["device"] == "openmuse"
+        heard.request("openmuse", "pause")
+        for _ in range(8):
+            heard.next_state(lambda state: state["reason"] == "paused", "openmuse")
+        inlet.flush()
+        states.flush()
+        for _ in range(8):
+            heard.next_state(device="openmuse")
+        assert inlet.samples_available() == states.samples_available() == 0
+
+        # A stream that exists but is dead, and lingers beside its successor.
+        producers["bluemuse"].sending = False
+        heard.next_state(lambda state: state["reason"] == "no_signal", "bluemuse")
+        wait_until(lambda: "sends nothing" in heard.last("emoedge/test/bluemuse/health"))
+        Producer(pylsl, "bluemuse", eeg)
+        heard.next_state(has_emotion, "bluemuse")
+
+
+@pytest.mark.parametrize(
+    ("failure", "advice"),
+    [("RuntimeError", "PYLSL_LIB"), ("OSError", "PYLSL_LIB"), ("ImportError", "[lsl]")],
+)
+def test_missing_liblsl_gets_advice(tmp_path, failure, advice):
+    (tmp_path / "pylsl.py").write_text(f"raise {failure}('no library')")
+    config = write_config(tmp_path / "a.toml", device=[{"id": "one", "source": "lsl"}])
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    assert advice in run("emoedge", "run", "--config", config, status=2, env=environment).stderr
