@@ -50,7 +50,7 @@ def test_a_carer_fits_marks_undoes_and_pauses(tmp_path, page):
         daemon.reload(device=[simulated(speed=5)])
         expect(page.locator("#advice")).to_contain_text("A good fit")
         expect(page.locator("#headline")).to_contain_text("May be")
-        expect(page.locator("#basis")).to_contain_text("Only a rough guess")
+        expect(page.locator("#basis")).to_contain_text("a rough guess")
 
         tap(page, "Set up marking")
         tap(page, "Start keeping data")
@@ -75,7 +75,10 @@ def test_a_carer_fits_marks_undoes_and_pauses(tmp_path, page):
         assert (earlier["label"], distress["label"]) == ("good", "distress")
         apart = datetime.fromisoformat(distress["end"]) - datetime.fromisoformat(earlier["end"])
         assert 540 < apart.total_seconds() <= 600
-        expect(page.locator("#chart")).to_contain_text("Marks 2")
+        page.locator("#mark-count").click()
+        page.get_by_role("button", name="Remove: Distress").click()
+        tap(page, "Remove it")
+        expect(page.locator("#notice")).to_contain_text("Removed: distress")
 
         tap(page, "Guided session")
         tap(page, "Begin")

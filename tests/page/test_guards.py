@@ -10,8 +10,8 @@ import trustme
 
 from emoedge.api import EmoedgeError
 from emoedge.contracts.options import parse_options
+from emoedge_plugins.sinks.page.listening import MAX_CONNECTIONS
 from emoedge_plugins.sinks.page.plugin import PageOptions
-from emoedge_plugins.sinks.page.sink import MAX_CONNECTIONS
 from tests.support.commands import refusal
 from tests.support.daemon import simulated, write_config
 from tests.support.page import TOKEN, Stage
@@ -140,12 +140,11 @@ def test_every_answer_carries_the_policy(stage, path):
 
 def test_silent_connections_make_room_for_a_carer(stage):
     with ExitStack() as stack:
-        silent = []
-        for number in range(MAX_CONNECTIONS + 8):
-            opened = socket.create_connection(("127.0.0.1", stage.port), timeout=10)
-            silent.append(stack.enter_context(opened))
-            if number % 8 == 7:
-                assert stage.fetch("/api/devices").status == 200
+        silent = [
+            stack.enter_context(socket.create_connection(("127.0.0.1", stage.port), timeout=10))
+            for _ in range(MAX_CONNECTIONS)
+        ]
+        assert stage.fetch("/api/devices").status == 200
         with suppress(ConnectionResetError):
             assert silent[0].recv(1) == b""
 
@@ -172,8 +171,11 @@ def test_it_serves_https_or_names_the_bad_certificate(tmp_path):
     direct = urllib.request.build_opener(
         urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context)
     )
-    with Stage(cert_file=pem) as stage, direct.open(f"https://127.0.0.1:{stage.port}/") as reply:
-        assert b"Mark a good moment" in reply.read()
+    with Stage(cert_file=pem) as stage:
+        with pytest.raises(ConnectionError):
+            stage.fetch("/")  # someone left out the s
+        with direct.open(f"https://127.0.0.1:{stage.port}/") as reply:
+            assert b"Mark a good moment" in reply.read()
 
 
 def test_closing_frees_the_port_for_a_reload(stage):

@@ -63,7 +63,7 @@ def test_other_is_not_called_unhappy_and_a_simulated_model_is_labelled(stage, pa
     expect(page.locator("#detail")).to_contain_text("does not mean they are unhappy")
     expect(page.locator("#learning")).to_contain_text("Learned from 12 good moments")
     expect(page.locator("#origin")).to_be_hidden()
-    page.get_by_role("button", name="Undo last learning").click()
+    page.get_by_role("button", name="Undo learning").click()
     page.get_by_role("button", name="Go back").click()
     expect(page.locator("#notice")).to_contain_text("undone")
     assert ("one", "rollback", {}) in stage.requests
@@ -74,7 +74,7 @@ def test_other_is_not_called_unhappy_and_a_simulated_model_is_labelled(stage, pa
 
 
 def test_the_day_is_told_in_words_and_fits_large_text(stage, page):
-    enrolled(stage, moments=4)
+    enrolled(stage, moments=4, lacking="4 good moments so far, about 10 needed")
     stage.replies["timeline"]["minutes"] = [
         minute("08:59", positive=60),
         minute("09:00", positive=60),
@@ -92,7 +92,7 @@ def test_text_stays_text_and_a_refused_mark_is_not_called_saved(stage, page):
     model, channels = ModelInfo(MARKUP, "population", (MARKUP,)), ("F3", "CZ", MARKUP)
     stage.show(roster(model, channels=channels), reading(MARKUP, None, model, channels, CZ="poor"))
     stage.health(store_error=MARKUP)
-    enrolled(stage, wearer=MARKUP, label=MARKUP)
+    enrolled(stage, wearer=MARKUP, lacking=MARKUP)
     stage.replies["timeline"] |= {
         "wearer": MARKUP,
         "minutes": [minute("10:15", constructor=30, **{MARKUP: 30})],

@@ -1,13 +1,17 @@
-"""Opens the port and the certificate, with errors that say what to do."""
+"""The port, the certificate and the connections."""
 
+import asyncio
 import errno
 import os
 import socket
 import ssl
+from collections.abc import Callable
+from contextlib import suppress
 
 from emoedge.api import EmoedgeError
 from emoedge_plugins.sinks.page.plugin import PageOptions
 
+MAX_CONNECTIONS = 64
 _REMEDIES = {
     errno.EADDRINUSE: "stop the program that has the port (another emoedge?), or set another port",
     errno.EACCES: "set a port above 1023",
@@ -44,3 +48,33 @@ def tls_context(options: PageOptions) -> ssl.SSLContext | None:
             f"{files}: {cause}; set cert_file and key_file to readable, unencrypted PEM files"
         ) from None
     return context
+
+
+async def accept(
+    listener: socket.socket, protocol: Callable[[], asyncio.Protocol], tls: ssl.SSLContext | None
+) -> None:
+    """Serve until cancelled. asyncio's own server would take any number of connections."""
+    loop = asyncio.get_running_loop()
+    listener.setblocking(False)
+    connections: list[socket.socket] = []
+
+    async def greet(connection: socket.socket) -> None:
+        try:
+            await loop.connect_accepted_socket(protocol, connection, ssl=tls)
+        except OSError:  # a failed handshake
+            connection.close()
+
+    async with asyncio.TaskGroup() as greetings:
+        while True:
+            try:
+                connection, _ = await loop.sock_accept(listener)
+            except OSError:  # most likely out of file descriptors
+                await asyncio.sleep(1)
+                continue
+            connections = [one for one in connections if one.fileno() >= 0] + [connection]
+            # The oldest makes room, so that silent connections cannot lock a carer out.
+            if len(connections) > MAX_CONNECTIONS:
+                with suppress(OSError):
+                    connections.pop(0).shutdown(socket.SHUT_RDWR)
+            greetings.create_task(greet(connection))
+            await asyncio.sleep(0)

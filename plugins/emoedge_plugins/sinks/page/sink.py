@@ -12,7 +12,7 @@ from aiohttp import web
 from emoedge.api import Appliance, SinkEvent
 from emoedge_plugins.sinks.page.board import Board
 from emoedge_plugins.sinks.page.guards import Guard
-from emoedge_plugins.sinks.page.listening import open_port, tls_context
+from emoedge_plugins.sinks.page.listening import accept, open_port, tls_context
 from emoedge_plugins.sinks.page.plugin import PageOptions
 from emoedge_plugins.sinks.page.routes import Routes
 
@@ -22,8 +22,6 @@ log = logging.getLogger(__name__)
 _unheard = logging.getLogger(f"{__name__}.http")
 _unheard.disabled = True
 
-MAX_CONNECTIONS = 64
-_BACKLOG = 16
 _IDLE_SECONDS = 20.0
 _CLOSE_SECONDS = 1.0
 
@@ -67,25 +65,10 @@ class PageSink:
             shutdown_timeout=_CLOSE_SECONDS,
         )
         await runner.setup()
-        http = runner.server
-        assert http is not None
-
-        def accept() -> asyncio.Protocol:
-            # The oldest make room, so that silent connections cannot lock a carer out.
-            for connection in http.connections[: 1 - MAX_CONNECTIONS]:
-                if connection.transport:
-                    connection.transport.abort()
-            return http()
-
-        server = await asyncio.get_running_loop().create_server(
-            accept,
-            sock=listener,
-            backlog=_BACKLOG,
-            ssl=tls,
-            ssl_handshake_timeout=5.0 if tls else None,
-        )
-        try:
-            await asyncio.wrap_future(self._closing)
-        finally:
-            server.close()
-            await runner.cleanup()
+        assert runner.server is not None
+        accepting = asyncio.create_task(accept(listener, runner.server, tls))
+        await asyncio.wrap_future(self._closing)
+        accepting.cancel()
+        await asyncio.wait([accepting])
+        listener.close()
+        await runner.cleanup()

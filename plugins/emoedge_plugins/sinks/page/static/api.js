@@ -56,7 +56,8 @@ async function call(path, seconds, body) {
   } finally {
     clearTimeout(timer);
   }
-  if (!response.ok) throw new Failure(response.status, sentence(`That did not work: ${reply.error}`));
+  if (!response.ok)
+    throw new Failure(response.status, sentence(`That did not work: ${reply.error}`));
   return reply;
 }
 

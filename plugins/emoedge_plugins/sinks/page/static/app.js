@@ -28,7 +28,14 @@ function render() {
   show("sign-in", view.link === "locked");
   show("cards", chosen);
   if (!chosen) return;
-  for (const part of [renderNow, renderFit, renderMarking, renderToday, renderLearning, renderCalibration]) {
+  for (const part of [
+    renderNow,
+    renderFit,
+    renderMarking,
+    renderToday,
+    renderLearning,
+    renderCalibration,
+  ]) {
     part(chosen);
   }
 }
@@ -37,7 +44,8 @@ async function tryToken() {
   const problem = byId("sign-in").querySelector(".problem");
   problem.textContent = "";
   await poll();
-  if (view.link === "locked" && hasToken()) problem.textContent = "That code is not right. Check it and try again.";
+  if (view.link === "locked" && hasToken())
+    problem.textContent = "That code is not right. Check it and try again.";
 }
 
 byId("sign-in").addEventListener("submit", (event) => {

@@ -31,7 +31,10 @@ export function renderCalibration({ reason }) {
   if (!dialog.open && !hidden) {
     openPrompts();
     // Browsers offer this only over HTTPS and on localhost.
-    navigator.wakeLock?.request("screen").then((lock) => (wakeLock = lock), () => {});
+    navigator.wakeLock?.request("screen").then(
+      (lock) => (wakeLock = lock),
+      () => {},
+    );
   }
   const current = isLive() && !view.learningError;
   const tone = current ? stateTone(step.label === "good" ? "positive" : step.label) : "warning";
@@ -45,4 +48,6 @@ export function renderCalibration({ reason }) {
 }
 
 const signalWords = (reason) =>
-  reason === "poor_contact" ? "A sensor is loose. Hide this to see the fit." : reasonWords(reason).detail;
+  reason === "poor_contact"
+    ? "A sensor is loose. Hide this to see the fit."
+    : reasonWords(reason).detail;

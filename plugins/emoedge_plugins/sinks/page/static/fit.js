@@ -1,16 +1,16 @@
 // The head, drawn as a carer sees it when facing the wearer, and advice on fitting.
 import { byId, fill, html, show, svg } from "./dom.js";
 import { isLive } from "./session.js";
-import { sentence } from "./words.js";
+import { capital, sentence } from "./words.js";
 
-const CONTACT = { good: "Good", fair: "Weak", poor: "Loose", none: "–" };
+const CONTACT = { good: "Good", fair: "Weak", poor: "Loose", none: "Unknown" };
 const EAR = "Move hair out from under it, and settle it against the skin.";
 const FOREHEAD = "Brush hair aside, and tighten the band until it lies flat.";
 const MUSE = new Map([
-  ["AF8", { part: "Forehead", where: "Their right forehead", how: FOREHEAD, at: [54, 41] }],
-  ["AF7", { part: "Forehead", where: "Their left forehead", how: FOREHEAD, at: [106, 41] }],
-  ["TP10", { part: "Ear", where: "Behind their right ear", how: EAR, at: [17, 92] }],
-  ["TP9", { part: "Ear", where: "Behind their left ear", how: EAR, at: [143, 92] }],
+  ["AF8", { part: "Forehead", where: "their right forehead", how: FOREHEAD, at: [54, 41] }],
+  ["AF7", { part: "Forehead", where: "their left forehead", how: FOREHEAD, at: [106, 41] }],
+  ["TP10", { part: "Ear", where: "behind their right ear", how: EAR, at: [17, 92] }],
+  ["TP9", { part: "Ear", where: "behind their left ear", how: EAR, at: [143, 92] }],
 ]);
 
 export function renderFit(chosen) {
@@ -31,7 +31,10 @@ export function renderFit(chosen) {
     fill(`side-${side}`, ...sensors.filter((sensor) => sensor.side === side).map(label));
   }
   const lines = advice(chosen, sensors);
-  fill("advice", ...lines.map(([title, rest]) => html("p", {}, html("strong", {}, title), ` ${rest}`)));
+  fill(
+    "advice",
+    ...lines.map(([title, rest]) => html("p", {}, html("strong", {}, title), ` ${rest}`)),
+  );
 }
 
 function onCrown({ name, side, place }) {
@@ -61,18 +64,29 @@ function advice({ reason, health }, sensors) {
   if (sensors.every(({ contact }) => contact === "none")) {
     if (isLive() && reason === "paused") return [["Paused.", "Resume to see the fit."]];
     const problem = isLive() && health.problem;
-    return [["The fit is not known.", problem ? sentence(problem) : ""]];
+    return [
+      ["The fit is not known.", problem ? sentence(`The base unit reports: ${problem}`) : ""],
+    ];
   }
   if (sensors.every(({ contact }) => contact === "poor")) {
-    return [["No sensor has contact.", "Put the headband on, with the band flat on the forehead and no hair under it."]];
+    return [
+      [
+        "No sensor has contact.",
+        "Put the headband on, with the band flat on the forehead and no hair under it.",
+      ],
+    ];
   }
   const loose = sensors.filter(({ contact }) => contact === "poor");
   const weak = sensors.filter(({ contact }) => contact === "fair");
-  const places = (some) => `${some.map(({ where }) => where).join(", ").replace(/, (Their|Behind)/g, (text) => text.toLowerCase())}:`;
+  const places = (some) => `${capital(some.map(({ where }) => where).join(" and "))}:`;
   if (loose.length) {
     const remedies = [...new Set(loose.map(({ how }) => how))];
-    return remedies.map((how) => [places(loose.filter((sensor) => sensor.how === how)), `loose. ${how}`]);
+    return remedies.map((how) => [
+      places(loose.filter((sensor) => sensor.how === how)),
+      `loose. ${how}`,
+    ]);
   }
-  if (weak.length) return [[places(weak), "weak, but usable. Wiping the skin with a damp cloth helps."]];
-  return [["A good fit.", "Every sensor is touching the skin."]];
+  if (weak.length)
+    return [[places(weak), "weak, but usable. Wiping the skin with a damp cloth helps."]];
+  return [["A good fit.", "All sensors touch the skin."]];
 }

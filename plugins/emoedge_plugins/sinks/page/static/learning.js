@@ -2,11 +2,13 @@
 import { byId, fill, formDialog, show } from "./dom.js";
 import { notify, onTap } from "./notice.js";
 import { act, isLive, view } from "./session.js";
-import { dayAndClock, moments, sentence } from "./words.js";
+import { capital, dayAndClock, moments, sentence } from "./words.js";
 
 onTap("train", async () => {
   const { training, reason } = await act("train");
-  notify(training ? "Learning has started. It can take a few minutes." : sentence(`Not yet: ${reason}`));
+  notify(
+    training ? "Learning has started. It can take a few minutes." : sentence(`Not yet: ${reason}`),
+  );
 });
 
 const openRollback = formDialog("rollback-dialog", async () => {
@@ -33,7 +35,10 @@ export function renderLearning({ model }) {
   const last = known?.last_training;
   show("verdict", last);
   if (last) {
-    fill("verdict-title", `Last try, ${dayAndClock(last.time)}: ${last.promoted ? "passed" : "no change"}`);
+    fill(
+      "verdict-title",
+      `Last try, ${dayAndClock(last.time)}: ${last.promoted ? "passed" : "no change"}`,
+    );
     fill("verdict-text", sentence(last.reason));
   }
 
@@ -41,7 +46,7 @@ export function renderLearning({ model }) {
     train: known?.enrolled && !known.lacking && !known.training,
     calibrate: known?.enrolled,
     rollback: known?.personal_model,
-    "hand-over": known,
+    "hand-over": true,
   };
   for (const [id, shown] of Object.entries(offered)) {
     show(id, shown);
@@ -50,25 +55,38 @@ export function renderLearning({ model }) {
 }
 
 function progressWords(known, model) {
-  if (!known) return view.learningError ? ["Not available", view.learningError.message] : ["Loading…", ""];
+  if (!known)
+    return view.learningError ? ["Not available", view.learningError.message] : ["Loading…", ""];
   if (!known.enrolled) {
     return ["Not started", "Choose “Set up marking” to teach it what their good moments are like."];
   }
-  if (known.training) return ["Learning from the marks…", "This can take a few minutes. You can go on marking."];
+  if (known.training)
+    return ["Learning from the marks…", "This can take a few minutes. You can go on marking."];
   if (known.personal_model) return personalWords(known.personal_model, model);
+  if (known.lacking) {
+    return [
+      capital(known.lacking),
+      "Mark only what you are sure of, at different times of day. Marks that overlap count as one.",
+    ];
+  }
   const found = `${known.moments} ${moments(known.label, known.moments)}`;
-  if (known.moments < known.needed) {
-    return [`${found} so far, about ${known.needed} needed`, "Mark only what you are sure of, at different times of day. A mark counts if the signal was clear."];
-  }
-  if (known.lacking) return [`${found} so far`, sentence(known.lacking)];
   if (known.last_training?.promoted === false) {
-    return [`${found}, but no reliable pattern yet`, "Keep marking, and it will try again. For some people no pattern is ever found."];
+    return [
+      `${found}, but nothing reliable learned yet`,
+      "Keep marking, and it will try again. For some people no pattern is ever found.",
+    ];
   }
-  return [`${found}: enough to try`, "What it learns is used only if it passes a test on moments that it has not seen."];
+  return [
+    `${found}: enough to try`,
+    "What it learns is used only if it passes a test on moments that it has not seen.",
+  ];
 }
 
 function personalWords({ moments: number, label, balanced_accuracy: accuracy, time }, model) {
-  const score = `Tested on moments it had not seen, it was right about ${Math.round(accuracy * 100)} times in 100; guessing gets 50.`;
-  const use = model.basis === "personal" ? `In use since ${dayAndClock(time)}.` : "Another model is in use just now.";
+  const score = `On moments it had not seen, it scored ${Math.round(accuracy * 100)} out of 100, where guessing scores 50.`;
+  const use =
+    model.basis === "personal"
+      ? `In use since ${dayAndClock(time)}.`
+      : "Another model is in use just now.";
   return [`Learned from ${number} ${moments(label, number)}`, `${use} ${score} Keep marking.`];
 }

@@ -2,7 +2,7 @@
 import { byId, fill, formDialog, show } from "./dom.js";
 import { notify, onTap } from "./notice.js";
 import { act, device, isLive, view } from "./session.js";
-import { clock, duration, hasClearSignal, markLook } from "./words.js";
+import { clock, hasClearSignal, markLook } from "./words.js";
 
 export async function removeMark({ id, label, end }) {
   await act("undo", { id });
@@ -11,14 +11,14 @@ export async function removeMark({ id, label, end }) {
 
 async function mark(details) {
   const { id, reason } = device();
+  const { wearer } = view.learning;
   const saved = await act("mark", details);
   if (id !== view.chosen) return; // its Undo would go to another headband
-  const seconds = (new Date(saved.end) - new Date(saved.start)) / 1000;
-  const span = details.ago
-    ? `${clock(saved.start)} to ${clock(saved.end)}`
-    : `the ${duration(seconds)} up to ${clock(saved.end)}`;
-  const doubt = details.ago || hasClearSignal(reason) ? "" : " There is no clear signal, so it may not count.";
-  notify(`${markLook(saved.label).name} saved: ${span}.${doubt}`, { undo: () => removeMark(saved) });
+  const when = details.ago ? `${clock(saved.start)} to ${clock(saved.end)}` : clock(saved.end);
+  const doubt =
+    details.ago || hasClearSignal(reason) ? "" : " There is no clear signal, so it may not count.";
+  const text = `${markLook(saved.label).name} saved for ${wearer}, ${when}.${doubt}`;
+  notify(text, { undo: () => removeMark(saved) });
   navigator.vibrate?.(40);
 }
 
@@ -53,7 +53,8 @@ export function renderMarking() {
   show("start", known && !known.enrolled);
   show("marking", known?.enrolled);
   fill("enrol-name", known?.wearer ?? "");
-  for (const id of ["start", "mark-good", "mark-earlier", "mark-distress"]) byId(id).disabled = !isLive();
+  for (const id of ["start", "mark-good", "mark-earlier", "mark-distress"])
+    byId(id).disabled = !isLive();
   if (wasOnStart && known?.enrolled) byId("mark-good").focus();
   if (byId("earlier-dialog").open) previewEarlier();
 }

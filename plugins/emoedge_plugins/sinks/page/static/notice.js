@@ -15,15 +15,15 @@ export function notify(text, { undo = null, failed = false } = {}) {
   show("undo", undo);
   show("dismiss", text && !undo);
   if (hadFocus) byId(text ? (undo ? "undo" : "dismiss") : "mark-good").focus();
+  const { top, bottom } = byId("notice").getBoundingClientRect();
+  if (text && (top < 0 || bottom > innerHeight))
+    byId("notice").scrollIntoView({ block: "nearest" });
   if (text && !failed) timer = setTimeout(() => notify(""), SHOWN_MS);
 }
 
-export function attempt(button, work) {
-  return whileBusy(button, () => work().catch((error) => notify(error.message, { failed: true })));
-}
-
 export function onTap(id, work) {
-  byId(id).addEventListener("click", () => attempt(byId(id), work));
+  const attempt = () => work().catch((error) => notify(error.message, { failed: true }));
+  byId(id).addEventListener("click", () => whileBusy(byId(id), attempt));
 }
 
 onTap("undo", () => undoWork());

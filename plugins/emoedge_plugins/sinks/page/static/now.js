@@ -16,7 +16,10 @@ byId("device").addEventListener("change", (event) => choose(event.target.value))
 
 onTap("pause", async () => {
   const { paused, saved } = await act(device().paused ? "resume" : "pause");
-  if (!saved) notify(`${paused ? "Paused" : "Resumed"}, but only until the appliance restarts.`, { failed: true });
+  if (!saved)
+    notify(`${paused ? "Paused" : "Resumed"}, but only until the base unit restarts.`, {
+      failed: true,
+    });
 });
 
 export function renderHeading() {
@@ -47,7 +50,13 @@ function alerts(chosen) {
   const banner = (kind, title, ...rest) =>
     html("p", { class: `banner ${kind}` }, html("strong", {}, title), " ", ...rest);
   if (view.link === "lost") {
-    return [banner("alarm", "The appliance cannot be reached.", "Check the Wi-Fi. This page keeps trying.")];
+    return [
+      banner(
+        "alarm",
+        "The base unit cannot be reached.",
+        "Check the Wi-Fi. This page keeps trying.",
+      ),
+    ];
   }
   if (!isLive()) return [];
   if (!chosen) {
@@ -57,7 +66,12 @@ function alerts(chosen) {
   const found = Object.entries(FAULTS)
     .filter(([key]) => chosen.health[key])
     .map(([key, title]) =>
-      banner("alarm", title, "Tell whoever set it up:", html("small", {}, sentence(chosen.health[key]))),
+      banner(
+        "alarm",
+        title,
+        "Tell whoever set it up:",
+        html("small", {}, sentence(chosen.health[key])),
+      ),
     );
   if ((battery(chosen) ?? 100) <= LOW_BATTERY) {
     found.push(banner("", "The headband's battery is low.", "Charge it soon."));

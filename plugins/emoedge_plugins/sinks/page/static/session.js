@@ -33,7 +33,10 @@ class Question {
   async ask() {
     this.askedAt = Date.now();
     const asking = (this.asking = api.get(view.chosen, this.name, this.query()));
-    const [answer, error] = await asking.then((reply) => [reply, null], (failure) => [null, failure]);
+    const [answer, error] = await asking.then(
+      (reply) => [reply, null],
+      (failure) => [null, failure],
+    );
     if (asking !== this.asking) return;
     this.asking = null;
     view[this.name] = answer ?? view[this.name];
@@ -103,7 +106,12 @@ export function choose(id) {
 export async function act(action, body = {}) {
   const forAnyone = ["pause", "resume", "assign"].includes(action);
   try {
-    return await api.post(view.chosen, action, body, forAnyone ? {} : { wearer: view.learning.wearer });
+    return await api.post(
+      view.chosen,
+      action,
+      body,
+      forAnyone ? {} : { wearer: view.learning.wearer },
+    );
   } finally {
     timeline.ask();
     learning.ask();

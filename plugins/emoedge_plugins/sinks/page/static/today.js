@@ -1,7 +1,6 @@
 // Today's timeline: a lane for each state, with bars as high as its share of the time.
-import { byId, fill, html, icon, show } from "./dom.js";
+import { byId, fill, formDialog, html, icon, show } from "./dom.js";
 import { removeMark } from "./marking.js";
-import { attempt } from "./notice.js";
 import { view } from "./session.js";
 import { basisWords, clock, count, duration, markLook, stateName, stateTone } from "./words.js";
 
@@ -10,11 +9,20 @@ const HOUR = 60 * MINUTE;
 const BARS = 60;
 const TONE_ORDER = ["positive", "neutral", "other", "negative", "unknown"];
 let drawn;
+let unwanted;
+
+const openRemoval = formDialog("remove-dialog", async () => {
+  await removeMark(unwanted);
+  byId("remove-dialog").close();
+  byId("today-title").focus(); // the button that had the focus is gone
+});
 
 byId("mark-list").addEventListener("click", (event) => {
   const button = event.target.closest("button");
-  const mark = button && drawn.marks.find(({ id }) => String(id) === button.value);
-  if (mark) attempt(button, () => removeMark(mark).then(() => byId("today-title").focus()));
+  if (!button) return;
+  unwanted = drawn.marks.find(({ id }) => String(id) === button.value);
+  fill("remove-which", markText(unwanted));
+  openRemoval();
 });
 
 export function renderToday() {
@@ -30,7 +38,10 @@ export function renderToday() {
   fill("hour-list", ...hourRows(minutes));
   show("marks", marks.length);
   fill("mark-count", `${count(marks.length, "mark")} today`);
-  fill("mark-list", ...[...marks].sort((one, other) => other.end.localeCompare(one.end)).map(markRow));
+  fill(
+    "mark-list",
+    ...[...marks].sort((one, other) => other.end.localeCompare(one.end)).map(markRow),
+  );
 }
 
 function note(day) {
@@ -66,17 +77,25 @@ const sum = (seconds) => [...seconds.values()].reduce((total, one) => total + on
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
 
 function chart({ minutes, marks, until }) {
-  const times = [...minutes.map(({ time }) => time), ...marks.map(({ end }) => end)].map(Date.parse);
+  const times = [...minutes.map(({ time }) => time), ...marks.map(({ end }) => end)].map(
+    Date.parse,
+  );
   const start = hourOf(Math.min(...times));
   const span = Math.max(hourOf(Date.parse(until)), hourOf(Math.max(...times))) + HOUR - start;
   const barMs = span / BARS; // whole minutes, since the span is whole hours
   const bars = grouped(minutes, (time) => Math.floor((time - start) / barMs));
 
   const lanes = [...totals(minutes)].map(([state, seconds]) => {
-    const shapes = bars.filter(([, bar]) => bar.get(state)).map(([index, bar]) => {
-      const height = percent(bar.get(state) / Math.max(sum(bar), barMs / 1000));
-      return placed(html("i"), { left: percent(index / BARS), width: percent(0.84 / BARS), height });
-    });
+    const shapes = bars
+      .filter(([, bar]) => bar.get(state))
+      .map(([index, bar]) => {
+        const height = percent(bar.get(state) / Math.max(sum(bar), barMs / 1000));
+        return placed(html("i"), {
+          left: percent(index / BARS),
+          width: percent(0.84 / BARS),
+          height,
+        });
+      });
     return lane(stateName(state), duration(seconds), stateTone(state), shapes);
   });
   const pins = marks.map(({ label, end }) => {
@@ -107,9 +126,11 @@ function hourRows(minutes) {
   });
 }
 
-function markRow({ id, label, end }) {
-  const look = markLook(label);
-  const text = `${look.name} at ${clock(end)}`;
-  const remove = html("button", { value: id, "aria-label": `Remove: ${text}` }, "Remove");
+const markText = ({ label, end }) => `${markLook(label).name} at ${clock(end)}`;
+
+function markRow(mark) {
+  const look = markLook(mark.label);
+  const text = markText(mark);
+  const remove = html("button", { value: mark.id, "aria-label": `Remove: ${text}` }, "Remove");
   return html("li", { "data-tone": look.tone }, icon(look.icon), html("span", {}, text), remove);
 }
