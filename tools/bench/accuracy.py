@@ -77,7 +77,7 @@ def measure(cell: Cell, arguments: argparse.Namespace) -> dict[str, Any]:
             options += [f"--{name}", str(value)]
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "result.json"
-        command = [Path(sys.executable).with_name("emoedge-train"), "evaluate"]
+        command: list[str | Path] = [Path(sys.executable).with_name("emoedge-train"), "evaluate"]
         command += [arguments.data / cell.data, "--recipe", cell.recipe, "--json", out, *options]
         done = subprocess.run(command, stderr=subprocess.PIPE, text=True)
         if done.returncode and "holds only band features" in done.stderr:

@@ -124,7 +124,7 @@ def compare_with_replay(path: Path, manifest: Path) -> tuple[int, int]:
     theirs = {}
     for segment in windows.segments:
         command = [BIN / "emoedge", "replay", manifest.with_name(segment.source), "--model", path]
-        for state in map(json.loads, subprocess.check_output(command).splitlines()):
+        for state in map(json.loads, subprocess.check_output([*map(str, command)]).splitlines()):
             if state["probabilities"]:
                 theirs[segment.source, state["offset"]] = list(state["probabilities"].values())
     return len(theirs), sum(ours.get(key) != theirs.get(key) for key in {*ours, *theirs})

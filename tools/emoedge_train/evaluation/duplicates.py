@@ -1,16 +1,21 @@
 """Finds recordings that are copies of each other, though renamed, rescaled, noisier or cut.
 
 Levels are alike in all of one person's recordings, so they prove nothing. What only copies share
-is the way that the features change from each window to the next.
+is their very samples, or the way that the features change from each window to the next.
 """
+
+from collections import Counter, defaultdict
+from itertools import combinations
 
 import numpy as np
 
 from emoedge.contracts.signal import Array
 from emoedge_train.features.windows import Windows
 
+_SHARED_LANDMARKS = 3  # a flat line has just one
 _COMPONENTS = 24
 _PROBE = 8  # windows of one recording that are looked for in all the others
+_PROMISING = 2.6  # the sum of a probe's cosines at which the whole overlap is compared
 _FEWEST = 4
 _ALIKE = 0.5  # mean cosine; unrelated recordings lie near 0
 _SURE = 7.0  # standard errors above 0, which only short or narrow data misses
@@ -19,9 +24,20 @@ _PROBES_AT_ONCE = 128
 
 def find_duplicates(windows: Windows) -> list[tuple[int, int]]:
     """Pairs of indices of segments."""
+    return sorted(_sharing_samples(windows) | _changing_alike(windows))
+
+
+def _sharing_samples(windows: Windows) -> set[tuple[int, int]]:
+    holders: dict[int, list[int]] = defaultdict(list)
+    for segment, span in enumerate(windows.spans):
+        for landmark in np.unique(windows.frames.landmark[span]).tolist():
+            holders[landmark].append(segment)
+    shared = Counter(pair for segments in holders.values() for pair in combinations(segments, 2))
+    return {pair for pair, count in shared.items() if count >= _SHARED_LANDMARKS}
+
+
+def _changing_alike(windows: Windows) -> set[tuple[int, int]]:
     prints = _fingerprints(windows)
-    if len(prints) < _PROBE:
-        return []
     informative = np.asarray(prints.any(axis=1))
     starts = [_probe_start(informative, span) for span in windows.spans]
     probes = np.array([start for start in starts if start is not None], int)
@@ -30,7 +46,7 @@ def find_duplicates(windows: Windows) -> list[tuple[int, int]]:
     for first in range(0, len(probes), _PROBES_AT_ONCE):
         batch = probes[first : first + _PROBES_AT_ONCE]
         match = sum(padded[batch + k] @ padded[k : k + len(prints)].T for k in range(_PROBE))
-        for probe, row in np.argwhere(match > 0.8 * _ALIKE * _FEWEST + 1).tolist():
+        for probe, row in np.argwhere(match > _PROMISING).tolist():
             own = int(batch[probe])
             one, other = int(segment[own]), int(segment[row])
             pair = (min(one, other), max(one, other))
@@ -38,7 +54,7 @@ def find_duplicates(windows: Windows) -> list[tuple[int, int]]:
                 continue
             if _agree(prints, windows.spans[one], windows.spans[other], row - own):
                 pairs.add(pair)
-    return sorted(pairs)
+    return pairs
 
 
 def _fingerprints(windows: Windows) -> Array:

@@ -1,6 +1,7 @@
 """Runs one file through the daemon's pipeline, up to where a model would come in."""
 
 import math
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +18,8 @@ from emoedge.registry import installed_plugins
 from emoedge_train.data.sets import Part, Segment, Signal
 from emoedge_train.features.smoothing import track
 from emoedge_train.features.windows import CONTACTS, Frames
+
+_LANDMARK_SAMPLES = 8
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class _Run:
         self.first = round(segment.start * source.rate)
         self.last = math.inf if segment.end is None else round(segment.end * source.rate)
         self.frames: list[Frame] = []
+        self.landmarks: list[int] = []
         self._gated = request.gate
         self._cutter, self._gate = Cutter(source), QualityGate(source)
         try:
@@ -67,8 +71,15 @@ class _Run:
         for second in self._cutter.push(Chunk(low - self.first, chunk.eeg[taken], motion)):
             assessed = self._gate.assess(second)
             frame = self._observer.observe(assessed if self._gated else assessed.ungated())
-            if frame.quality.reason != "no_signal":
+            if assessed.eeg is not None:
                 self.frames.append(frame)
+                self.landmarks.append(_landmark(assessed.eeg))
+
+
+def _landmark(eeg: Array) -> int:
+    """Of the samples at the second's steepest step, which does not move with the cut."""
+    steepest = int(np.abs(np.diff(eeg[:, :-_LANDMARK_SAMPLES])).sum(axis=0).argmax())
+    return zlib.crc32(eeg[:, steepest : steepest + _LANDMARK_SAMPLES].tobytes())
 
 
 def _observe_signal(
@@ -84,7 +95,7 @@ def _observe_signal(
             break
     for segment, run in zip(signal.segments, runs, strict=True):
         _check_within(request.part.path, segment, samples / signal.info.rate)
-        yield segment, _stacked(run.frames, layout)
+        yield segment, _stacked(run.frames, run.landmarks, layout)
 
 
 def _check_within(path: Path, segment: Segment, seconds: float) -> None:
@@ -104,7 +115,7 @@ def _with_stand_ins(signal: Signal, stand_ins: Mapping[str, str]) -> Signal:
     return Signal(replace(signal.info, channels=tuple(stand_ins)), chunks, signal.segments)
 
 
-def _stacked(frames: Sequence[Frame], layout: Layout) -> Frames:
+def _stacked(frames: Sequence[Frame], landmarks: Sequence[int], layout: Layout) -> Frames:
     by_feature, by_channel = (len(frames), *layout.shape), (len(frames), len(layout.channels))
     contact = [[CONTACTS.index(f.quality.contact[c]) for c in layout.channels] for f in frames]
     return Frames(
@@ -116,6 +127,7 @@ def _stacked(frames: Sequence[Frame], layout: Layout) -> Frames:
         ready=np.array([f.ready for f in frames], bool).reshape(by_channel),
         rejected=np.array([f.quality.reason is not None for f in frames], bool),
         contact=np.array(contact, np.int8).reshape(by_channel),
+        landmark=np.array(landmarks, np.uint32),
     )
 
 
@@ -135,4 +147,5 @@ def _track_precomputed(given: Array, request: Request, layout: Layout) -> Frames
         ready=present,
         rejected=np.zeros(len(raw), bool),
         contact=np.zeros(present.shape, np.int8),
+        landmark=np.array([zlib.crc32(window.tobytes()) for window in raw], np.uint32),
     )

@@ -31,6 +31,8 @@ class Frames:
     """Whether the gate turned down the whole second."""
     contact: Array
     """(rows, channels): indices into `CONTACTS`."""
+    landmark: Array
+    """A hash of a few samples, which a copy is likely to share wherever it was cut."""
 
     @classmethod
     def joined(cls, parts: Sequence["Frames"]) -> "Frames":

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+
+from emoedge.api import Preparation
+from emoedge_train.data.opening import open_pool
+from emoedge_train.features import cache
+from emoedge_train.features.extraction import extract
+
+
+def windows_of(*paths, preparation=None, **options):
+    return extract(open_pool(paths), preparation or Preparation(), **options)
+
+
+def test_a_manifest_as_a_spreadsheet_saves_it(train, study, tmp_path):
+    lines = study.read_text().replace(",", ";").splitlines()
+    rows = [f"{study.parent}/{line}" for line in lines[1:]]
+    rows[-1] = rows[-1].replace(";negative", "; Negative").replace("sim0", "SIM0")
+    text = "\r\n".join(["Our study", "", lines[0].upper(), *rows, ";;;"])
+    (tmp_path / "saved.csv").write_text(text, encoding="utf-16")
+    saved, plain = train.evaluate(tmp_path / "saved.csv"), train.evaluate(study)
+    assert (saved["confusion"], saved["people"]) == (plain["confusion"], plain["people"])
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        ({"path": "absent.edf"}, "line 2, column path: there is no file"),
+        ({"subject": ""}, "line 2, column subject"),
+        ({"label": "Unknown"}, "leave it empty"),
+        ({"start": 5, "end": 2}, "not after the start"),
+        ({"start": "soon"}, "not a number"),
+        ({"start": 5000}, "it lasts 14 s"),
+        ({}, "only the label 'positive'"),
+    ],
+)
+def test_a_bad_row_is_named(train, rewritten, cells, cause):
+    manifest = rewritten(lambda rows: [rows[0] | cells])
+    assert cause in train.refusal("evaluate", manifest, "--recipe", "linear")
+
+
+def test_the_pipeline_restarts_for_each_row(rewritten):
+    cuts = [{"start": 0, "end": 14}, {"start": 6, "end": 12.5}]
+    windows = windows_of(rewritten(lambda rows: [rows[0] | cut for cut in cuts]), gate=False)
+    frames, (whole, part) = windows.frames, windows.spans
+    assert frames.offset[part].tolist() == [1, 2, 3, 4, 5, 6]
+    assert np.array_equal(frames.raw[part], frames.raw[whole][6:12])
+    assert frames.values[part][0] == pytest.approx(frames.raw[part][0], abs=1e-5)
+    assert windows.usable[part].tolist() == [False] * 2 + [True] * 4
+
+
+def test_sets_pool_at_one_rate_through_a_montage(train, study, tmp_path):
+    options = "--people 1 --seconds 8 --rate 200 --seed 1 --channels F7,F8,T7,T8,CZ,O1"
+    train.run("simulate", tmp_path / "cap", *options.split())
+    assert "--montage muse" in train.refusal("evaluate", study, tmp_path / "cap", "--recipe=linear")
+    data = train.evaluate(study, tmp_path / "cap", "--montage", "muse")["data"]
+    assert (data["rate"], data["people"]) == (200, 4)
+    assert data["sets"][1]["montage"] == {"TP9": "T7", "AF7": "F7", "AF8": "F8", "TP10": "T8"}
+
+
+def test_a_name_in_two_sets_is_one_person(train, rewritten):
+    days = [
+        rewritten(lambda rows, day=day: [r for r in rows if r["session"] == day], f"{day}.csv")
+        for day in "12"
+    ]
+    result = train.evaluate(*days)
+    assert len(result["folds"]) == 3
+    assert any("counts as one person" in warning for warning in result["warnings"])
+
+
+def test_a_feature_table_is_smoothed_causally_within_each_trial(feature_table):
+    steps = np.repeat([[0.0], [0.0], [9.0]], 8, axis=1)
+    windows = windows_of(feature_table({("a", 1, "x"): steps, ("a", 2, "y"): steps}))
+    assert windows.frames.values[:, 0, 0] == pytest.approx([0, 0, 3, 0, 0, 3], abs=0.1)
+    assert windows.usable.all()
+
+
+def test_tables_that_cannot_be_used(train, study, feature_table, tmp_path):
+    table = feature_table({("a", 1, "x"): np.zeros((3, 8))})
+    assert "pool only recordings" in train.refusal("evaluate", study, table, "--recipe=linear")
+    (tmp_path / "raw.toml").write_text('recipe = "linear"\nfeatures = ["temporal"]')
+    assert "only band features" in train.refusal(
+        "evaluate", table, "--recipe", tmp_path / "raw.toml"
+    )
+    table.write_text(table.read_text().replace("O2_alpha", "O2_beta"))
+    assert "no column 'F3_beta'" in train.refusal("evaluate", table, "--recipe=linear")
+
+
+def test_the_cache_serves_only_the_same_request(study, rewritten, tmp_path, monkeypatch):
+    copy = tmp_path / "copy.edf"
+    copy.write_bytes(study.with_name("p01-1-positive.edf").read_bytes())
+    manifest = rewritten(lambda rows: [rows[0] | {"path": copy}])
+    reads, observe = [], cache.observe_part
+    monkeypatch.setattr(cache, "observe_part", lambda *given: reads.append(1) or observe(*given))
+    first, again = windows_of(manifest), windows_of(manifest)
+    assert len(reads) == 1
+    assert again.segments == first.segments
+    assert np.array_equal(again.frames.values, first.frames.values, equal_nan=True)
+
+    (entry,) = (tmp_path / "cache").rglob("*.npz")
+    entry.write_bytes(entry.read_bytes()[:100])
+    windows_of(manifest)
+    windows_of(manifest, gate=False)
+    windows_of(manifest, preparation=Preparation(window=2))
+    copy.write_bytes(study.with_name("p02-1-positive.edf").read_bytes())
+    windows_of(manifest)
+    assert len(reads) == 5
