@@ -16,6 +16,8 @@ BANDS = {
     "gamma": (31.0, 46.0),
 }
 
+_SHORT = 256  # samples; up to here one product of matrices takes half the time of an FFT
+
 
 def band_powers(
     window: Array, rate: float, bands: Iterable[tuple[float, float]] = tuple(BANDS.values())
@@ -25,10 +27,13 @@ def band_powers(
     A sine of amplitude A well inside a band gives A²/2 at any rate and length.
     """
     samples = window.shape[-1]
-    taper, weights = _plan(samples, rate, tuple(bands))
-    centred = window - window.sum(axis=-1, keepdims=True) / samples
-    spectrum = np.fft.rfft(centred * taper)
-    powers: Array = (spectrum.real**2 + spectrum.imag**2) @ weights
+    transform, weights = _plan(samples, rate, tuple(bands))
+    if samples <= _SHORT:
+        parts = window @ transform
+    else:
+        spectrum = np.fft.rfft((window - window.mean(axis=-1, keepdims=True)) * transform)
+        parts = np.concatenate([spectrum.real, spectrum.imag], axis=-1)
+    powers: Array = (parts * parts) @ weights
     return powers
 
 
@@ -40,7 +45,13 @@ def differential_entropy(powers: Array) -> Array:
 
 @lru_cache(maxsize=32)
 def _plan(samples: int, rate: float, bands: tuple[tuple[float, float], ...]) -> tuple[Array, Array]:
+    """A matrix for a short window or the taper for a long one; and the weights of the squares."""
     taper = np.hanning(samples + 1)[:-1]  # periodic, so that a whole number of cycles cannot leak
     frequencies = np.arange(samples // 2 + 1) * rate / samples
     inside = np.stack([(frequencies >= low) & (frequencies < high) for low, high in bands], axis=1)
-    return taper, inside * 2 / (samples * np.sum(taper**2))
+    weights = inside * 2 / (samples * np.sum(taper**2))
+    if samples > _SHORT:
+        return taper, np.vstack([weights, weights])
+    wanted = inside.any(axis=1)
+    responses = np.fft.rfft((np.eye(samples) - 1 / samples) * taper)[:, wanted]
+    return np.hstack([responses.real, responses.imag]), np.vstack([weights[wanted]] * 2)

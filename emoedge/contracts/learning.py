@@ -112,7 +112,11 @@ class Trained:
 
 
 class Trainer(Protocol):
-    """It may also have `transductive = True`, to be given `Examples.target`."""
+    """Two attributes are optional.
+
+    With `transductive = True` it is given `Examples.target`. With `positive_unlabelled = True` the
+    windows that `--labelled-share` hides come as `UNLABELLED`, and not as negatives.
+    """
 
     def train(self, examples: Examples, seed: int) -> Trained: ...
 

@@ -10,6 +10,8 @@ from emoedge.contracts.signal import Array
 
 UNKNOWN = "unknown"
 
+_ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
+
 Contact: TypeAlias = Literal["good", "fair", "poor"]
 Basis: TypeAlias = Literal["untrained", "simulated", "population", "personal"]
 Reason: TypeAlias = Literal[
@@ -90,4 +92,4 @@ class State:
         }
 
     def to_json(self) -> str:
-        return json.dumps(self.to_dict(), allow_nan=False)
+        return _ENCODER.encode(self.to_dict())

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from emoedge.contracts.features import Choice, Preparation
 from emoedge.contracts.learning import Examples, Trained, pack_arrays
 from emoedge.contracts.options import parse_options
@@ -15,6 +13,7 @@ from emoedge.models import scaling
 from emoedge.models.bundle import Bundle
 from emoedge.models.manifest import ChannelSelection, Manifest, ScalingKind
 from emoedge.models.model import layout_for
+from emoedge.pipeline.extraction import rows_of
 from emoedge.registry import Registry
 
 
@@ -55,7 +54,7 @@ def fit_bundle(
         | {"scaling": recipe.scaling, "selection": selection, "classifier": recipe.trainer},
         "model",
     )
-    rows = np.array([channels.index(channel) for channel in manifest.kept_channels])
+    rows = rows_of(manifest.kept_channels, channels)
     scaler = scaling.Scaler.fit(examples.values[:, rows], recipe.scaling)
 
     def prepared(values: Array) -> Array:

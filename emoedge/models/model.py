@@ -15,7 +15,7 @@ from emoedge.contracts.state import ModelInfo, Reason
 from emoedge.models import scaling
 from emoedge.models.bundle import Bundle
 from emoedge.models.manifest import Manifest
-from emoedge.pipeline.extraction import FeatureSet
+from emoedge.pipeline.extraction import FeatureSet, rows_of
 from emoedge.pipeline.observing import shortfall
 from emoedge.registry import Registry
 
@@ -48,7 +48,7 @@ class Model:
         kept = manifest.kept_channels
         # The rows that `decide` takes. An average reference needs those not selected too.
         self.channels = manifest.channels if manifest.common_average else kept
-        self._rows = np.array([self.channels.index(name) for name in kept])
+        self._rows = rows_of(kept, self.channels)
         try:
             self._load(bundle, layout_for(manifest, registry))
         except EmoedgeError as error:

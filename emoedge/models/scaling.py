@@ -1,5 +1,6 @@
 """Scales features as in training, and estimates those of an electrode that is missing."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -41,8 +42,8 @@ class Scaler:
 
     def apply(self, values: Array) -> Array:
         """For (..., channels, columns). A missing electrode strays as the others do on average."""
-        missing = np.isnan(values)
-        if missing.any():
+        if math.isnan(values.sum()):
+            missing = np.isnan(values)
             strays = np.where(missing, 0.0, (values - self.mean) / self.spread)
             present = np.maximum((~missing).sum(axis=-2, keepdims=True), 1)
             typical = strays.sum(axis=-2, keepdims=True) / present

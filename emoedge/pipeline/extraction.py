@@ -1,5 +1,6 @@
 """Runs the feature plugins over a sliding window."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -12,6 +13,11 @@ from emoedge.pipeline.quality import Assessed
 from emoedge.registry import Registry
 
 LOWEST_RATE = 100  # Hz; gamma must lie below half of it
+
+
+def rows_of(wanted: tuple[str, ...], channels: tuple[str, ...]) -> Array | slice:
+    """An index that picks the wanted channels, without a copy if they are all of them."""
+    return slice(None) if wanted == channels else np.array([channels.index(n) for n in wanted])
 
 
 class FeatureSet:
@@ -38,7 +44,7 @@ class FeatureSet:
     def compute(self, window: Array) -> Array:
         parts = [feature.compute(window) for feature in self._features.values()]
         values = np.concatenate(parts, axis=1, dtype=float)
-        if values.shape != self.shape or not np.isfinite(values).all():
+        if values.shape != self.shape or not math.isfinite(values.sum()):
             raise ValueError(f"features must be finite and of shape {self.shape}")
         return values
 
@@ -60,32 +66,37 @@ class Extractor:
                 f"record at {LOWEST_RATE} Hz or more"
             )
         self.features = FeatureSet(preparation, wanted, registry)
-        self._rows = np.array([source.channels.index(name) for name in wanted.channels])
+        self._rows = rows_of(wanted.channels, source.channels)
         self._samples = wanted.rate * preparation.window
         self._common_average = preparation.common_average
         self._band_pass = preparation.band_pass and BandPass(
-            preparation.band_pass, source.rate, len(self._rows)
+            preparation.band_pass, source.rate, len(wanted.channels)
         )
         self._window = preparation.window
         self._recent: deque[Array] = deque(maxlen=preparation.window)
-        self._sound_run = np.zeros(len(self._rows), int)  # sound seconds in a row
+        self._sound_run = [0] * len(wanted.channels)  # sound seconds in a row
 
     def extract(self, assessed: Assessed) -> tuple[Array, Array]:
         """Features, with a row of NaN where there are none; and which electrodes are sound."""
         sound = assessed.sound[self._rows]
         if assessed.eeg is not None:
             self._recent.append(self._condition(assessed.eeg[self._rows], sound))
-        self._sound_run = (self._sound_run + 1) * sound
-        # A long window dilutes a blink, and waiting for one with none would starve the model.
-        clean = assessed.quality.usable[self._rows] if self._window == 1 else sound
-        valid = clean & (self._sound_run >= self._window)
-        if not valid.any():
+        self._sound_run = [
+            run + 1 if ok else 0 for run, ok in zip(self._sound_run, sound.tolist(), strict=True)
+        ]
+        if self._window == 1:
+            valid = assessed.quality.usable[self._rows].tolist()
+        else:  # a long window dilutes a blink, and waiting for one with none would starve the model
+            valid = [run >= self._window for run in self._sound_run]
+        if not any(valid):
             return np.full(self.features.shape, np.nan), sound
-        values = self.features.compute(resample(np.concatenate(self._recent, 1), self._samples))
-        values[~valid] = np.nan
+        window = self._recent[0] if self._window == 1 else np.concatenate(self._recent, axis=1)
+        values = self.features.compute(resample(window, self._samples))
+        if not all(valid):
+            values[np.logical_not(valid)] = np.nan
         return values, sound
 
     def _condition(self, eeg: Array, sound: Array) -> Array:
         if self._band_pass:
-            eeg = self._band_pass.apply(eeg, continues=self._sound_run > 0)
+            eeg = self._band_pass.apply(eeg, continues=np.array(self._sound_run) > 0)
         return common_average(eeg, sound) if self._common_average else eeg

@@ -87,7 +87,7 @@ class QualityGate:
         self._jaw_seconds = 0
 
     def assess(self, second: Second) -> Assessed:
-        eeg, losses = _fill_holes(second.eeg)
+        eeg, losses, railed = _inspect(second.eeg)
         if eeg is None:
             self._electrodes = [_Electrode() for _ in self._electrodes]
             silence = Quality(self._contact(), self._none, "no_signal", loss=1.0)
@@ -96,8 +96,8 @@ class QualityGate:
         levels = np.sqrt(band_powers(eeg, self._info.rate, _BANDS)).tolist()
         lost = [loss > _MOST_LOSS for loss in losses]
         dead = [
-            (railed or max(level) < _FLAT) and not gone
-            for railed, level, gone in zip(_railed(eeg), levels, lost, strict=True)
+            (stuck or max(level) < _FLAT) and not gone
+            for stuck, level, gone in zip(railed, levels, lost, strict=True)
         ]
         ocular = self._ocular(eeg, levels)
         jaw = not any(dead) and self._is_jaw(levels)
@@ -164,30 +164,29 @@ def _common_reason(
     return None if any(sound) else "poor_contact"
 
 
-def _fill_holes(eeg: Array | None) -> tuple[Array | None, list[float]]:
-    """Finite samples, and the share that each channel lost."""
+def _inspect(eeg: Array | None) -> tuple[Array | None, list[float], list[bool]]:
+    """Finite samples, the share that each channel lost, and which have hit the rails."""
     if eeg is None:
-        return None, []
-    if np.abs(eeg).max() < _LARGEST:
-        return eeg, [0.0] * len(eeg)
+        return None, [], []
+    bottom, top = float(eeg.min()), float(eeg.max())
+    if top - bottom < _RAIL_SPAN and abs(top) < _LARGEST:  # the usual case; NaN fails it
+        return eeg, [0.0] * len(eeg), [False] * len(eeg)
     present = np.isfinite(eeg)
     if not present.any():
-        return None, []
+        return None, [], []
     filled = np.zeros_like(eeg)
     steps = np.arange(eeg.shape[1])
     for row, known, samples in zip(filled, present, eeg.clip(-_LARGEST, _LARGEST), strict=True):
         if known.any():
             row[:] = np.interp(steps, steps[known], samples[known])
-    return filled, (1 - present.mean(axis=1)).tolist()
+    return filled, (1 - present.mean(axis=1)).tolist(), _railed(filled)
 
 
 def _railed(eeg: Array) -> list[bool]:
     """Rails differ by headband and file, so look for a wide swing that sticks at its extremes."""
     top, bottom = eeg.max(axis=1, keepdims=True), eeg.min(axis=1, keepdims=True)
-    wide = (top - bottom)[:, 0] > _RAIL_SPAN
-    if wide.any():
-        wide &= ((eeg == top) | (eeg == bottom)).mean(axis=1) > _RAIL_SHARE
-    railed: list[bool] = wide.tolist()
+    stuck = ((eeg == top) | (eeg == bottom)).mean(axis=1) > _RAIL_SHARE
+    railed: list[bool] = (stuck & ((top - bottom)[:, 0] > _RAIL_SPAN)).tolist()
     return railed
 
 

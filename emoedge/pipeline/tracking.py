@@ -1,5 +1,6 @@
 """Follows features over time: Kalman smoothing, and the wearer's baseline."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,33 +11,28 @@ from emoedge.contracts.signal import Array
 _NO_KNOWLEDGE = 1e12  # a variance at which the first measurement is taken as it is
 
 
-class Smoother:
-    """Each feature is a random walk seen through noise of variance 1."""
+class _Filter:
+    """The gain of one electrode, whose features are random walks under noise of variance 1."""
 
-    def __init__(self, settings: Smoothing, shape: tuple[int, int]) -> None:
-        self._settings = settings
+    def __init__(self, settings: Smoothing) -> None:
         gain = 1 / settings.windows
         # The drift at which the Kalman gain settles on 1/windows.
         self._drift = gain**2 / (1 - gain) if gain < 1 else _NO_KNOWLEDGE
-        self._mean = np.zeros(shape)
-        self._variance = np.full(shape[0], _NO_KNOWLEDGE)
-        self._seen = np.zeros(shape[0], int)
-        self._missed = np.zeros(shape[0], int)
+        self._max_gap = settings.max_gap
+        self._variance = _NO_KNOWLEDGE
+        self._missed = 0
+        self.seen = 0
 
-    @property
-    def warm(self) -> Array:
-        return self._seen >= self._settings.warm_up
-
-    def update(self, measured: Array, present: Array) -> Array:
-        """The estimate after a finite measurement. A row is NaN if nothing recent supports it."""
-        self._missed = (self._missed + 1) * ~present
-        self._seen = (self._seen + present) * (self._missed <= self._settings.max_gap)
-        variance = self._variance + self._drift
-        gain = present * variance / (variance + 1)
-        self._mean = self._mean + gain[:, None] * (measured - self._mean)
-        known = self._seen > 0
-        self._variance = np.where(known, np.where(present, gain, variance), _NO_KNOWLEDGE)
-        return np.where(known[:, None], self._mean, np.nan)
+    def gain(self, present: bool) -> float:
+        self._variance += self._drift
+        if present:
+            self._variance /= self._variance + 1
+            self._missed, self.seen = 0, self.seen + 1
+            return self._variance
+        self._missed += 1
+        if self._missed > self._max_gap:
+            self._variance, self.seen = _NO_KNOWLEDGE, 0
+        return 0.0
 
 
 @dataclass
@@ -56,16 +52,22 @@ class Tracker:
     """From unsmoothed features to those that a model is given. Stored features can be fed too."""
 
     def __init__(self, preparation: Preparation, shape: tuple[int, int]) -> None:
-        self._smoother = Smoother(preparation.smoothing, shape)
+        self._filters = [_Filter(preparation.smoothing) for _ in range(shape[0])]
+        self._warm_up = preparation.smoothing.warm_up
+        self._mean = np.zeros(shape)
         self._span = preparation.baseline
         self.baseline = Baseline(np.zeros(shape), np.zeros(shape[0])) if self._span else None
 
     def update(self, raw: Array) -> tuple[Array, Array]:
-        """Values, with NaN rows as in `raw` once they are stale; and which rows have warmed up."""
-        present = ~np.isnan(raw[:, 0])
-        measured = np.where(present[:, None], raw, 0.0)
-        values = self._smoother.update(measured, present)
+        """Values, with a row of NaN where nothing recent is known; and which rows are warmed up."""
+        present = [not math.isnan(first) for first in raw[:, 0].tolist()]
+        measured = raw if all(present) else np.where(np.isnan(raw), 0.0, raw)
+        gains = np.array([one.gain(ok) for one, ok in zip(self._filters, present, strict=True)])
+        values = self._mean = self._mean + gains[:, None] * (measured - self._mean)
         if self.baseline and self._span:
-            self.baseline.update(measured, present, self._span)
-            values -= self.baseline.mean
-        return values, self._smoother.warm
+            self.baseline.update(measured, np.array(present), self._span)
+            values = values - self.baseline.mean
+        seen = [one.seen for one in self._filters]
+        if not all(seen):
+            values = np.where(np.array(seen)[:, None] > 0, values, np.nan)
+        return values, np.array([count >= self._warm_up for count in seen])
