@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STANDALONE := $(BIN)/pytest -m standalone
+BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python
 
 .PHONY: demo test lint test-wheel test-tflite test-hass bench soak models accuracy
 
@@ -18,6 +19,18 @@ lint: .venv/has-test
 
 test-wheel: .venv/has-test
 	$(STANDALONE) tests/packaging
+
+bench: .venv-bench/ready
+	$(BENCH) -m bench.speed $(ARGS)
+
+soak: .venv-bench/ready
+	$(BENCH) -m bench.speed.soak $(ARGS)
+
+# The peers stay out of .venv. This is also the appliance's install, with no extra to slow its start.
+.venv-bench/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --editable '.[bench]'
+	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -47,10 +47,14 @@ class Classifier:
         return NONSENSE.get(misbehave(self.name), Prediction([0.9, 0.1]))
 
 
+class SourceOptions(SimulatorOptions):
+    name: str = "source"
+
+
 class Source(Simulator):
     async def stream(self):
         async for event in super().stream():
-            if misbehave("source") != "silent":
+            if misbehave(self._options.name) != "silent":
                 yield event
 
 
@@ -75,7 +79,7 @@ def emoedge_classifiers():
 
 @hookimpl
 def emoedge_sources():
-    return [SourcePlugin("unruly", Source, options=SimulatorOptions)]
+    return [SourcePlugin("unruly", Source, options=SourceOptions)]
 
 
 @hookimpl
