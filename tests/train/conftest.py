@@ -1,9 +1,11 @@
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from emoedge.api import TrainerPlugin
 from emoedge.registry import installed_plugins
 from emoedge_train.cli import main
 
@@ -77,10 +79,6 @@ def feature_table(tmp_path):
 @pytest.fixture
 def spy(monkeypatch):
     """The recipe `spy`: `linear`, but it notes its examples and adds `extras` to its result."""
-    from dataclasses import replace
-
-    from emoedge.api import TrainerPlugin
-
     trainers = installed_plugins().trainers
     linear = trainers["linear"].create(trainers.options("linear", {}))
     trainer = SimpleNamespace(seen=[], extras=lambda trained: {})

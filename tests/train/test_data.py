@@ -38,6 +38,12 @@ def test_a_bad_row_is_named(train, rewritten, cells, cause):
     assert cause in train.refusal("evaluate", manifest, "--recipe", "linear")
 
 
+def test_recordings_without_a_whole_second(train, rewritten):
+    manifest = rewritten(lambda rows: [row | {"end": 0.5} for row in rows[:2]])
+    assert "is usable" in train.refusal("evaluate", manifest, "--recipe", "linear")
+    assert "is usable" in train.refusal("select-channels", manifest)
+
+
 def test_the_pipeline_restarts_for_each_row(rewritten):
     cuts = [{"start": 0, "end": 14}, {"start": 6, "end": 12.5}]
     windows = windows_of(rewritten(lambda rows: [rows[0] | cut for cut in cuts]), gate=False)

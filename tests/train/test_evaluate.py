@@ -120,7 +120,7 @@ def test_a_dask_cluster_gives_the_same_result(train, study):
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
-        n_workers=1, threads_per_worker=1, scheduler_kwargs=quiet, **loopback
+        n_workers=1, threads_per_worker=2, scheduler_kwargs=quiet, **loopback
     ) as cluster:
         spread = train.evaluate(study, "--dask", cluster.scheduler_address)
         assert cluster.scheduler.transition_counter > 0
@@ -131,7 +131,6 @@ def test_a_dask_cluster_gives_the_same_result(train, study):
     ("options", "cause"),
     [
         ("--recipe liner", "did you mean 'linear'"),
-        ("--recipe pu-forest", "--positive"),
         ("--recipe linear --positive postive", "did you mean 'positive'"),
         ("--recipe linear --labelled-share 0.3", "add --positive"),
         ("--recipe linear --positive positive --labelled-share 30", "such as 0.3"),

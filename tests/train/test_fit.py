@@ -103,6 +103,14 @@ def test_one_person_is_scored_on_held_out_trials(fit, rewritten):
     assert fit(rewritten(lambda rows: rows[:6])).manifest.scores[0]["split"] == "trial"
 
 
+def test_pu_forest_needs_only_marks_of_one_label(train, fit, rewritten, tmp_path):
+    manifest = rewritten(lambda rows: [rows[0] | {"label": "joy"}, rows[1] | {"label": ""}])
+    assert fit(manifest, recipe="pu-forest").manifest.classes == ("not_joy", "joy")
+    manifest = rewritten(lambda rows: [rows[n] | {"label": f"mood{n}"} for n in range(3)])
+    out = tmp_path / "none.emomodel"
+    assert "--positive" in train.refusal("fit", manifest, "--recipe=pu-forest", "--out", out)
+
+
 def test_the_same_seed_gives_the_same_bundle(fit, study):
     def payloads(seed):
         return fit(study, "--no-scores", "--seed", seed, recipe="forest").payloads

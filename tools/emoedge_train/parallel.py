@@ -52,4 +52,6 @@ class Workers:
                 "and give its address as tcp://HOST:PORT"
             ) from None
         with client, joblib.parallel_config("dask", n_jobs=-1):
+            if sum(client.nthreads().values()) < 2:  # joblib would silently work here instead
+                raise EmoedgeError(f"--dask {self.dask}: it has under two worker threads; add some")
             yield

@@ -41,6 +41,9 @@ class Plan:
         trainers, choice = installed_plugins().trainers, self.recipe.trainer
         return trainers[choice.name].create(trainers.options(choice.name, choice.options))
 
+    def is_positive_unlabelled(self) -> bool:
+        return bool(getattr(self.trainer(), "positive_unlabelled", False))
+
     def describe(self) -> dict[str, Any]:
         """As a recipe file would give it, with every default written out."""
         choice = self.recipe.trainer

@@ -3,7 +3,6 @@
 import argparse
 
 from emoedge.cli.running import Commands
-from emoedge.files import write_atomically
 from emoedge_train.commands import arguments as shared
 
 
@@ -53,6 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
     plan = find_plan(arguments.recipe, arguments.epochs)
     pool = loading.open_data(arguments, [arguments.json, arguments.report])
     windows = loading.load_windows(arguments, pool, plan.recipe)
+    settings = loading.with_obvious_positive(settings, plan, windows)
     if arguments.offline_smoothing:
         windows = smoothed_offline(windows, plan.recipe)
     result = evaluate(windows, plan, settings, workers)
@@ -61,6 +61,6 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.report:
         from emoedge_train.report.pages import evaluation_page
 
-        write_atomically(arguments.report, evaluation_page(result).encode())
+        loading.write_text(arguments.report, evaluation_page(result))
     loading.warn_of(result["warnings"])
     print(summarise(result))

@@ -48,6 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     plan = find_plan(arguments.recipe, arguments.epochs)
     pool = loading.open_data(arguments, [out])
     windows = loading.load_windows(arguments, pool, plan.recipe)
+    settings = loading.with_obvious_positive(settings, plan, windows)
     result = None
     if not arguments.no_scores:
         result = held_out_result(windows, plan, settings, workers, strict=bool(arguments.split))

@@ -5,6 +5,7 @@ import json
 import logging
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from emoedge_train.evaluation.task import Settings
 from emoedge_train.features.extraction import extract
 from emoedge_train.features.windows import Windows
 from emoedge_train.parallel import Workers
+from emoedge_train.recipes import Plan
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,8 @@ def open_data(arguments: argparse.Namespace, outputs: Iterable[Path | None]) -> 
     for path in filter(None, outputs):
         if path.is_dir():
             raise EmoedgeError(f"{path}: it is a folder; give a file's name")
+        if _is_stream(path):
+            continue
         if path.resolve() in taken:
             raise EmoedgeError(f"{path}: this run already uses that file; give another name")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
@@ -62,6 +66,16 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     )
 
 
+def with_obvious_positive(settings: Settings, plan: Plan, windows: Windows) -> Settings:
+    """A positive-unlabelled recipe needs no --positive if one label is the only candidate."""
+    if settings.positive is not None or not plan.is_positive_unlabelled():
+        return settings
+    labels = {segment.label.casefold() for segment in windows.segments} - {""}
+    if len(labels) == 1 or "positive" in labels:
+        return replace(settings, positive="positive" if len(labels) > 1 else labels.pop())
+    return settings
+
+
 def warn_of(warnings: Iterable[str]) -> None:
     for warning in warnings:
         log.warning("warning: %s", warning)
@@ -69,7 +83,17 @@ def warn_of(warnings: Iterable[str]) -> None:
 
 def write_json(path: Path, result: Mapping[str, Any]) -> None:
     text = json.dumps(result, indent=1, allow_nan=False, ensure_ascii=False) + "\n"
-    if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
-        path.write_text(text, encoding="utf-8")
+    write_text(path, text)
+
+
+def write_text(path: Path, text: str) -> None:
+    content = text.encode(errors="replace")
+    if _is_stream(path):
+        path.write_bytes(content)
     else:
-        write_atomically(path, text.encode())
+        write_atomically(path, content)
+
+
+def _is_stream(path: Path) -> bool:
+    """Such as /dev/stdout, which must be written to and never replaced."""
+    return path.exists() and (not path.is_file() or path.parent in (Path("/dev"), Path("/dev/fd")))

@@ -3,7 +3,6 @@
 import argparse
 
 from emoedge.cli.running import Commands
-from emoedge.files import write_atomically
 from emoedge_train.commands import arguments as shared
 
 
@@ -36,6 +35,6 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.report:
         from emoedge_train.report.pages import channels_page
 
-        write_atomically(arguments.report, channels_page(result).encode())
+        loading.write_text(arguments.report, channels_page(result))
     loading.warn_of(result["warnings"])
     print(channels.summarise(result))

@@ -15,6 +15,8 @@ from emoedge_train.data.sets import DataSet, Part, Precomputed, Segment, name_of
 
 LARGEST_TABLE_BYTES = 256 * 2**20
 
+_LARGEST_VALUE = 1e18  # its square still fits a float32
+
 
 def open_feature_table(table: Table) -> DataSet:
     grid = _feature_columns(table)
@@ -61,4 +63,7 @@ def _read(path: Path, names: tuple[tuple[str, ...], ...]) -> Iterator[Precompute
 
 
 def _values(row: Row, names: tuple[tuple[str, ...], ...]) -> Array:
-    return np.array([[row.optional_number(name) for name in channel] for channel in names], float)
+    values = np.array([[row.optional_number(name) for name in one] for one in names], float)
+    for channel, band in np.argwhere(np.abs(values) > _LARGEST_VALUE):
+        raise row.error(names[channel][band], f"it is beyond {_LARGEST_VALUE:g}; mend or clear it")
+    return values

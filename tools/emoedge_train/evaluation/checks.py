@@ -74,6 +74,8 @@ def contact_warnings(accuracy: float | None, chance: float) -> Iterator[str]:
 
 
 def class_warnings(task: Task, split: Split | None = None) -> Iterator[str]:
+    if split and len(np.unique(task.labels[task.scorable])) == 1:
+        yield "with one label the score is only its recall, and says nothing of false alarms"
     for index, name in enumerate(task.classes):
         rows = task.scorable & (task.labels == index)
         if not rows.any():

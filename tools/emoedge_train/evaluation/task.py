@@ -75,8 +75,7 @@ class Task:
         positives = np.random.default_rng(self.settings.seed).permutation(
             np.flatnonzero(labels == 1)
         )
-        understood = getattr(plan.trainer(), "positive_unlabelled", False)
-        hidden = np.full_like(labels, UNLABELLED if understood else 0)
+        hidden = np.full_like(labels, UNLABELLED if plan.is_positive_unlabelled() else 0)
         hidden[positives[: max(1, round(self.settings.labelled_share * len(positives)))]] = 1
         return hidden
 
@@ -97,9 +96,8 @@ def make_task(windows: Windows, settings: Settings) -> Task:
         numbers = {name: int(name == positive) for name in classes}
         classes = (f"not_{positive}", positive)
     elif len(classes) < 2:
-        remedy = "label at least two kinds" + ", or add --positive for pu-forest" * len(classes)
         found = f"only the label {classes[0]!r}" if classes else "no label"
-        raise EmoedgeError(f"{where}: it has {found}; {remedy}")
+        raise EmoedgeError(f"{where}: it has {found}; give two, or one to --recipe pu-forest")
     labels = np.array([numbers.get(name, UNLABELLED) for name in names])[windows.frames.segment]
     task = Task(windows, settings, classes, labels)
     if not task.scorable.any():

@@ -58,7 +58,8 @@ class Windows:
         """Whether the pipeline would give each window to a model of all the channels."""
         pairs = zip(self.frames.sound, self.frames.ready, strict=True)
         enough = [shortfall(sound, ready, self.min_usable) is None for sound, ready in pairs]
-        return np.array(enough & ~self.frames.rejected, bool)
+        usable: Array = np.array(enough, bool) & ~self.frames.rejected
+        return usable
 
     @cached_property
     def spans(self) -> list[slice]:

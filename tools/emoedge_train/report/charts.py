@@ -34,7 +34,7 @@ def curve_charts(folds: Sequence[Mapping[str, Any]]) -> str | None:
     names = list(dict.fromkeys(name for one in curves for name in one["series"]))
     if not names:
         return None
-    across = min(len(names), _PANELS_ACROSS)
+    across = 2 if len(names) == 4 else min(len(names), _PANELS_ACROSS)
     down = -(-len(names) // across)
     with canvas(8, 2.4 * down) as figure:
         for index, name in enumerate(names, 1):
