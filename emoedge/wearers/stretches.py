@@ -17,7 +17,7 @@ from emoedge.registry import Registry
 from emoedge.spectrum import BANDS
 
 # Smoothing is shorter than usual, or a mark of 30 s would be half over before it showed.
-PREPARATION = Preparation(smoothing=Smoothing(windows=5), baseline=900)
+PREPARATION = Preparation(smoothing=Smoothing(windows=4), baseline=900)
 
 LONGEST_STRETCH = 60  # seconds; also the longest gap worth telling apart from a longer one
 

@@ -27,6 +27,8 @@ MODEL_NAME = "personal"
 _NEW_NEEDED = 6  # moments that the personal model has not seen, to compare a new one with it
 _LEAST_ACCURACY = 0.65
 _LEAST_GAIN = 0.01
+_ROUNDS = 4
+_LARGEST_LEAF = 50
 
 
 @dataclass(frozen=True)
@@ -131,8 +133,14 @@ class _Attempt:
     def _fit(self, before: int) -> Bundle:
         examples = self._windows.examples(before)
         hidden = self._options.unmarked_share * (examples.labels < 0).mean()
-        # The prior is a guess here, and only the unbiased risk objects to one that is too high.
-        options = {"prior": float((examples.labels == 1).mean() + hidden), "risk": "unbiased"}
+        marked = int((examples.labels == 1).sum())
+        options = {
+            "prior": float(marked / len(examples) + hidden),
+            "risk": "unbiased",  # the prior is a guess, and only this objects to one too high
+            "rounds": _ROUNDS,
+            # A leaf that holds a whole moment cannot be just that minute's drift.
+            "leaf_windows": min(max(marked // 10, 3), _LARGEST_LEAF),
+        }
         recipe = Recipe(
             **dict(PREPARATION),
             trainer=Choice(name="pu-forest", options=options),

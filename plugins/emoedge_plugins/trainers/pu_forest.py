@@ -9,6 +9,8 @@ from emoedge.api import Options, Trainer, TrainerPlugin, hookimpl
 
 class PuForestOptions(Options):
     trees: int = Field(100, ge=1, le=2000)
+    leaf_windows: int = Field(3, ge=1)
+    """The fewest windows in a leaf. More gives a smoother and smaller model."""
     prior: float = Field(0.3, gt=0, lt=1)
     """The share of all windows, labelled or not, that is taken to be positive."""
     risk: Literal["non-negative", "unbiased"] = "non-negative"

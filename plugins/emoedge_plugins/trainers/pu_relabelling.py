@@ -5,7 +5,9 @@ the positives become positives. The risk on held-out trials says after which rou
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import sklearn
@@ -22,7 +24,7 @@ _FEWEST_ROUNDS = 8
 _OVERSHOOT = 1.25  # rounds go on past the prior, in case that is too low
 _ROUND_TREES = 16  # a round only ranks windows, which takes fewer trees than the model has
 _MOST_DRAWN = 1000  # of each class for one tree; this bounds the time and the model's size
-_LEAF_WINDOWS = 3
+_FEATURE_SHARE = 0.4  # tried at each split
 _KNOWN_NEGATIVE_WEIGHT = 3.0  # against a provisional one
 
 
@@ -42,16 +44,17 @@ class PuForest:
         rows = np.ascontiguousarray(examples.flat, np.float32)
         labels = examples.labels
         rounds, per_round = self._schedule(labels)
+        start = partial(_Relabelling, leaf_windows=self._options.leaf_windows, random=random)
         prior, risk = self._options.prior, f"{self._options.risk} risk"
         chosen = min(rounds, round(self._hidden(labels) / per_round))
         series: dict[str, list[float]] = {}
         held_out, units, folds = _folds(labels, examples.trials)
         if folds:
-            scores = _held_out_scores(rows, labels, folds, rounds, per_round, random)
+            scores = _held_out_scores(rows, labels, folds, rounds, per_round, start)
             chosen = choose_round(scores, labels, units, prior, risk, expected=chosen)
             for name, curve in curves(scores, labels, prior).items():
                 series[name] = curve.astype(float).round(5).tolist()
-        relabelling = _Relabelling(rows, labels, random)
+        relabelling = start(rows, labels)
         for _ in range(chosen):
             relabelling.advance(relabelling.grow(_ROUND_TREES), per_round)
         trees = [tree for tree, _ in relabelling.grow(self._options.trees)]
@@ -83,12 +86,12 @@ def _held_out_scores(
     folds: list[Array],
     rounds: int,
     per_round: int,
-    random: np.random.Generator,
+    start: Callable[[Array, Array], "_Relabelling"],
 ) -> Array:
     """(rounds + 1, windows): each window as scored by the forests of the other folds."""
     scores = np.zeros((rounds + 1, len(rows)), np.float32)
     for held in folds:
-        relabelling, unseen = _Relabelling(rows[~held], labels[~held], random), rows[held]
+        relabelling, unseen = start(rows[~held], labels[~held]), rows[held]
         for index in range(rounds + 1):
             grown = relabelling.grow(_ROUND_TREES)
             scores[index, held] = np.mean([_score(tree, unseen) for tree, _ in grown], axis=0)
@@ -100,7 +103,10 @@ def _held_out_scores(
 class _Relabelling:
     """Which windows count as positive so far."""
 
-    def __init__(self, rows: Array, labels: Array, random: np.random.Generator) -> None:
+    def __init__(
+        self, rows: Array, labels: Array, leaf_windows: int, random: np.random.Generator
+    ) -> None:
+        self._leaf_windows = leaf_windows
         self._rows = rows
         self._labels = labels
         self._random = random
@@ -135,7 +141,9 @@ class _Relabelling:
 
     def _tree(self, rows: Array, targets: Array) -> ExtraTreeClassifier:
         tree = ExtraTreeClassifier(
-            max_features=0.4, min_samples_leaf=_LEAF_WINDOWS, random_state=self._tree_random
+            max_features=_FEATURE_SHARE,
+            min_samples_leaf=self._leaf_windows,
+            random_state=self._tree_random,
         )
         return tree.fit(rows, targets, check_input=False)
 

@@ -1,0 +1,1 @@
+"""Studies of learning on the device. Run them from the checkout, with PYTHONPATH=tools."""
