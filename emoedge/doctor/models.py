@@ -1,0 +1,45 @@
+"""Whether the installed models run, and whether each device's fits it."""
+
+from collections.abc import Iterator
+
+from emoedge.config import DeviceConfig, Setup
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.plugins import Finding
+from emoedge.daemon.choices import Choices
+from emoedge.daemon.loading import load_device, load_model
+from emoedge.doctor.findings import fault
+from emoedge.models.bundle import Bundle
+from emoedge.models.library import Library
+from emoedge.models.model import Model
+
+
+def check_library(library: Library) -> Iterator[Finding]:
+    usable = library.untrained()
+    for name, path in library.bundles().items():
+        try:
+            Model(Bundle.load(path), library.registry).rehearse()
+            usable.append(name)
+        except EmoedgeError as error:
+            found = fault(f"model {name}", error, "install it again")
+            yield Finding(found.subject, found.detail, f"{found.remedy}, or delete {path}")
+    yield Finding("models", f"usable: {', '.join(usable) or 'none'}")
+
+
+def check_device(device: DeviceConfig, setup: Setup, library: Library) -> Iterator[Finding]:
+    subject, choices = f"device {device.id}", Choices(library.state_dir)
+    try:
+        source, model = load_device(device, setup, library)
+    except EmoedgeError as error:
+        cause = EmoedgeError(str(error).removeprefix(f"device {device.id!r}: "))
+        yield fault(subject, cause, "correct its [[device]] table")
+        return
+    if chosen := choices.model(device.id):
+        try:
+            model = load_model(chosen, device, source.info, library)
+        except EmoedgeError as error:
+            remedy = f"run 'emoedge models use NAME --device {device.id}' with one that works"
+            yield Finding(subject, f"the model chosen for it does not run: {error}", remedy)
+            return
+    pause = "; it is PAUSED" if choices.is_paused(device.id) else ""
+    info = model.info
+    yield Finding(subject, f"model {info.name} ({info.basis}) fits source {device.source}{pause}")

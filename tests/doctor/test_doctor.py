@@ -1,0 +1,177 @@
+import os
+import shutil
+import threading
+from datetime import datetime
+from types import SimpleNamespace
+
+import pytest
+
+from emoedge.api import Finding, SinkPlugin, StreamInfo
+from emoedge.cli.main import main
+from emoedge.daemon.choices import Choices
+from emoedge.doctor import examination, machine
+from emoedge.models.library import Library
+from emoedge.registry import Registry, installed_plugins
+from tests.support.broker import Broker, free_port
+from tests.support.commands import refusal, run
+from tests.support.daemon import simulated, write_config
+from tests.support.fake_bluez import FakeBluez
+
+
+@pytest.fixture(autouse=True)
+def _no_system_bus(tmp_path, monkeypatch):
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", "unix:path=/nonexistent/bus")
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    tell_the_time(tmp_path, "echo yes")
+
+
+def tell_the_time(folder, answer):
+    (folder / "timedatectl").write_text(f"#!/bin/sh\n{answer}\n")
+    (folder / "timedatectl").chmod(0o755)
+
+
+@pytest.fixture
+def doctor(tmp_path, capsys):
+    """Gives what was printed, once the exit status has been compared with it."""
+
+    def examine(faults, *devices, **values):
+        config = tmp_path / "emoedge.toml"
+        write_config(config, device=list(devices) or [simulated()], **values).chmod(0o644)
+        status = main(["doctor", "--config", str(config)])
+        said = capsys.readouterr().out
+        assert (said.count("FAULT"), said.count("mend:")) == (faults, faults), said
+        assert status == min(faults, 1)
+        return said
+
+    return examine
+
+
+@pytest.fixture
+def registry(monkeypatch):
+    fresh = Registry.discover()
+    monkeypatch.setattr(examination, "installed_plugins", lambda: fresh)
+    return fresh
+
+
+def test_a_sound_appliance_passes_and_is_left_as_it_was(doctor, broker, state_dir, monkeypatch):
+    with FakeBluez([]) as bluez:
+        monkeypatch.setenv(*next(iter(bluez.environment.items())))
+        said = doctor(0, {"id": "a"}, {"id": "b"}, sink={"mqtt": {"port": broker.port}})
+    for subject in ("plugins", "clock", "state folder", "disk", "broker", "lsl", "device b"):
+        assert subject in said
+    assert said.count("hci0 is on") == 1
+    assert not state_dir.exists()
+
+
+def test_without_a_configuration_it_checks_bluetooth_and_contacts_no_broker():
+    said = run("emoedge", "doctor", status=1).stdout
+    assert "FAULT Bluetooth service" in said
+    assert "broker: not checked" in said
+    assert said.endswith("1 fault to mend\n")
+
+
+def test_a_user_whom_bluez_refuses_is_told_which_group_to_join(doctor, monkeypatch):
+    with FakeBluez([], deny_access=True) as bluez:
+        monkeypatch.setenv(*next(iter(bluez.environment.items())))
+        assert "usermod -aG bluetooth" in doctor(1, {"id": "a"})
+
+
+def test_a_broker_that_is_down(doctor):
+    assert "cannot be reached" in doctor(1, sink={"mqtt": {"port": free_port()}})
+
+
+def test_a_password_that_is_refused_and_that_anyone_can_read(doctor, tmp_path):
+    with Broker(tmp_path, "allow_anonymous false") as broker:
+        said = doctor(2, sink={"mqtt": {"port": broker.port, "username": "a", "password": "s3cr"}})
+    assert "check username and password" in said
+    assert "chmod o-r" in said
+    assert "s3cr" not in said
+
+
+def test_a_wrong_configuration_does_not_stop_the_other_checks(doctor):
+    said = doctor(2, simulated(modle="asymmetry"))
+    assert "mend: did you mean 'model'?" in said
+    assert "FAULT Bluetooth" in said
+
+
+def test_a_missing_configuration_is_bad_input(tmp_path):
+    assert "nowhere.toml" in refusal("emoedge", "doctor", "--config", tmp_path / "nowhere.toml")
+
+
+@pytest.mark.parametrize(
+    ("answer", "faults", "words"), [("echo no", 1, "set-ntp"), ("exit 1", 0, "cannot say")]
+)
+def test_a_clock_that_is_not_known_to_be_right(doctor, tmp_path, answer, faults, words):
+    tell_the_time(tmp_path, answer)
+    assert words in doctor(faults)
+
+
+def test_a_clock_that_was_never_set(doctor, monkeypatch):
+    monkeypatch.setattr(machine, "datetime", SimpleNamespace(now=lambda: datetime(1970, 1, 2)))
+    assert "is in the past" in doctor(1)
+
+
+def test_a_state_folder_that_cannot_be_written(doctor, state_dir):
+    state_dir.write_text("a file is in its place")
+    assert "cannot be written" in doctor(1)
+
+
+def test_a_file_left_by_another_user(doctor, state_dir):
+    if os.geteuid():
+        pytest.skip("only root can give a folder away")
+    Choices(state_dir).set_paused("one", True)
+    os.chown(state_dir, 54321, 54321)
+    assert "sudo chown -hR 54321:" in doctor(1)
+
+
+def test_a_full_disk(doctor, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=5_000_000))
+    assert "only 5 MB" in doctor(1)
+
+
+def test_a_damaged_model_and_the_device_that_chose_it(doctor, state_dir):
+    library = Library(state_dir, installed_plugins())
+    path = library.folder / "mine.emomodel"
+    library.find("asymmetry", StreamInfo()).save(path)
+    Choices(state_dir).choose_model("one", "mine")
+    Choices(state_dir).set_paused("one", True)
+    assert "model mine (untrained) fits source simulator; it is PAUSED" in doctor(0)
+    path.write_bytes(path.read_bytes()[:100])
+    said = doctor(2)
+    assert f"delete {path}" in said
+    assert "models use NAME --device one" in said
+
+
+def test_a_model_that_does_not_exist(doctor):
+    assert "did you mean 'asymmetry'?" in doctor(1, simulated(model="asymetry"))
+
+
+def test_liblsl_is_a_fault_only_for_those_who_use_it(tmp_path, broker):
+    (tmp_path / "pylsl.py").write_text("raise RuntimeError('LSL binary library was not found')")
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    for device, status in ((simulated(), 0), ({"id": "a", "source": "lsl"}, 1)):
+        config = write_config(tmp_path / "emoedge.toml", device=[device])
+        said = run("emoedge", "doctor", "--config", config, status=status, env=environment).stdout
+        assert "PYLSL_LIB" in said
+
+
+def test_a_plugin_that_does_not_load(doctor, registry):
+    registry.broken["theirs"] = "ImportError: no module named torch"
+    assert "FAULT plugin theirs: ImportError" in doctor(1)
+
+
+def test_checks_that_raise_or_hang_are_faults_and_the_rest_go_on(doctor, registry, monkeypatch):
+    monkeypatch.setattr(examination, "PATIENCE_SECONDS", 3)
+    release = threading.Event()
+    checks = {
+        "raises": lambda _: [1 / 0],
+        "hangs": lambda _: release.wait() and [],
+        "works": lambda _: [Finding("last", "reached")],
+    }
+    for name, check in checks.items():
+        registry.sinks.by_name[name] = SinkPlugin(name, print, check=check)
+    said = doctor(2, sink={name: {} for name in checks})
+    release.set()
+    assert "ZeroDivisionError" in said
+    assert "hangs: the check got no answer" in said
+    assert "last: reached" in said
