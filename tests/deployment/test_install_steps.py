@@ -1,0 +1,165 @@
+"""The installer's decisions, with stand-ins for pip's slow work and for a running systemd."""
+
+import os
+import stat
+import subprocess
+
+import pytest
+
+from tests.support.needs import ROOT, program
+
+SCRIPT = ROOT / "systemd/install.sh"
+
+STAND_INS = r"""
+source "$1" && shift
+is_live() { true; }
+systemctl() {
+    case $* in
+    *--root=*) command systemctl "$@" ;;
+    is-active*) echo "${SERVICE:-active}" ;;
+    restart*)
+        "$command" --version >>"$root/started"
+        [[ $("$command" --version) != *crashes* ]] ;;
+    esac
+}
+build() {
+    [[ $VERSION != unbuildable ]] || fail "pip failed"
+    [[ $VERSION != interrupted ]] || kill -TERM $$
+    mkdir "$release/bin"
+    cat >"$release/bin/emoedge" <<END
+#!/bin/sh
+case "\$1 $VERSION" in
+--version*) echo "emoedge $VERSION" ;;
+"check-config fussy") exit 2 ;;
+*) id -u && echo "\$EMOEDGE_STATE_DIR" && echo "\$*" ;;
+esac
+END
+    chmod 755 "$release/bin/emoedge"
+}
+main "$@"
+"""
+
+
+class Machine:
+    def __init__(self, root):
+        self.root = root
+        self.config = root / "etc/emoedge/emoedge.toml"
+        self.state = root / "var/lib/emoedge"
+        self.enabled = root / "etc/systemd/system/multi-user.target.wants/emoedge.service"
+
+    def install(self, version, *options, status=0, **environment):
+        done = subprocess.run(
+            ["bash", "-c", STAND_INS, "bash", SCRIPT, "--root", self.root, *options],
+            env={**os.environ, "VERSION": version, **environment},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == status, done.stderr
+        return done
+
+    def emoedge(self, *arguments):
+        command = [self.root / "usr/local/bin/emoedge", *arguments]
+        return subprocess.check_output(command, text=True).splitlines()
+
+    def started(self):
+        return (self.root / "started").read_text().replace("emoedge", "").split()
+
+    def assert_only_version(self, version):
+        assert self.emoedge("--version") == [f"emoedge {version}"]
+        assert len(list((self.root / "opt/emoedge/releases").iterdir())) == 1
+        assert self.enabled.is_symlink()
+
+    def assert_data_kept(self):
+        assert self.config.read_text() == "edited"
+        assert (self.state / "marks").read_text() == "precious"
+
+
+@pytest.fixture
+def machine(scratch):
+    program("systemd-sysusers")
+    installed = Machine(scratch / "Ann's pi & co")
+    installed.install("1")
+    installed.config.write_text("edited")
+    (installed.state / "marks").write_text("precious")
+    return installed
+
+
+def test_the_scripts_pass_shellcheck():
+    scripts = [*ROOT.glob("systemd/*.sh"), *ROOT.glob("tests/hubs/*.sh")]
+    subprocess.run([program("shellcheck"), *scripts], check=True)
+
+
+def test_a_first_installation_is_private_and_starts(machine):
+    machine.assert_only_version("1")
+    assert machine.started() == ["1"]
+    assert stat.S_IMODE(machine.state.stat().st_mode) == 0o700
+    assert not machine.config.parent.stat().st_mode & stat.S_IRWXO
+    assert "bluetooth:x:999:emoedge" in (machine.root / "etc/group").read_text()
+
+
+def test_an_upgrade_keeps_data_and_configuration(machine):
+    machine.install("2")
+    machine.assert_only_version("2")
+    machine.assert_data_kept()
+    assert machine.started() == ["1", "2"]
+
+
+def test_an_upgrade_does_not_start_a_service_that_was_stopped(machine):
+    assert "stays so" in machine.install("2", SERVICE="inactive").stderr
+    machine.assert_only_version("2")
+    assert machine.started() == ["1"]
+
+
+@pytest.mark.parametrize(
+    ("version", "status", "started"),
+    [
+        ("unbuildable", 1, ["1"]),
+        ("interrupted", 130, ["1"]),
+        ("fussy", 1, ["1"]),
+        ("crashes", 1, ["1", "crashes", "1"]),
+    ],
+)
+def test_a_failed_upgrade_leaves_the_old_version_working(machine, version, status, started):
+    assert "stays in place" in machine.install(version, status=status).stderr
+    machine.assert_only_version("1")
+    machine.assert_data_kept()
+    assert machine.started() == started
+
+
+def test_uninstalling_keeps_the_data_unless_asked(machine):
+    machine.install("", "--uninstall")
+    left = {path.name for path in machine.root.rglob("*emoedge*")}
+    assert left == {"emoedge", "emoedge.toml"}
+    assert not (machine.root / "opt/emoedge").exists()
+    machine.install("2")
+    machine.assert_data_kept()
+    for _ in range(2):
+        machine.install("", "--uninstall", "--purge")
+        assert not list(machine.root.rglob("*emoedge*"))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--purge"], "only with --uninstall"),
+        (["--uninstal"], "no option '--uninstal'"),
+        (["--python"], "needs a path"),
+        (["--python=/no/python"], "not Python 3.11"),
+    ],
+)
+def test_a_wrong_option_gets_one_line_and_changes_nothing(scratch, options, cause):
+    (line,) = Machine(scratch).install("1", *options, status=2).stderr.splitlines()
+    assert cause in line
+    assert not list(scratch.iterdir())
+
+
+def test_the_command_works_on_the_services_data_as_its_user(machine):
+    service = [str(machine.state.stat().st_uid), str(machine.state)]
+    assert service[0] != "0"
+    config = f"--config {machine.config}"
+    assert machine.emoedge("wearer", "list") == [*service, f"wearer list {config}"]
+    assert machine.emoedge("doctor") == [*service, f"doctor {config}"]
+    assert machine.emoedge("doctor", "--config=x") == [*service, "doctor --config=x"]
+    assert machine.emoedge("check-config", "x") == [*service, "check-config x"]
+    caller = [str(os.geteuid()), str(machine.state)]
+    assert machine.emoedge("convert", "a", "b") == [*caller, "convert a b"]
