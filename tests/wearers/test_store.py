@@ -1,0 +1,153 @@
+import json
+import os
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from emoedge.api import EmoedgeError, StreamInfo
+from emoedge.wearers import database
+from emoedge.wearers.marks import Mark
+from emoedge.wearers.options import LearningOptions
+from emoedge.wearers.session import Session
+from emoedge.wearers.store import ErasedError
+from emoedge.wearers.stretches import Sample
+from tests.support.needs import ROOT
+
+
+def wear(session, offsets, start=None):
+    start, random = start or time.time(), np.random.default_rng(0)
+    for offset in offsets:
+        de, sound = random.normal(size=(4, 5)), np.ones(4, bool)
+        session.add(Sample(start + offset, offset, "other", "personal", [0] * 4, sound, de), None)
+
+
+def session_of(store, **options):
+    return Session("ada", store, StreamInfo(), LearningOptions(**options))
+
+
+def stored(store):
+    with store.open() as tables:
+        return tables.stored_seconds()
+
+
+def test_seconds_wait_in_memory_until_a_mark_and_keep_their_gaps(wearers):
+    store = wearers.enrol("ada")
+    session = session_of(store)
+    wear(session, [*range(70), *range(75, 80)])
+    session.look()
+    assert stored(store) == 0
+    with store.open(write=True) as tables:
+        tables.add_mark(Mark("good", 0, 1))
+    session.look()
+    assert [(s.gap, len(s.seconds)) for _, _, s in store.replay()] == [(60, 60), (0, 10), (5, 5)]
+
+
+def test_files_are_private(wearers, state_dir):
+    wearers.assign("room", "ada")
+    with wearers.enrol("ada").open(write=True) as tables:
+        tables.add_mark(Mark("good", 0, 1))
+        files = list((state_dir / "wearers").rglob("*")) + list(state_dir.rglob("wearer"))
+        assert any(path.name.endswith("journal") for path in files)
+        assert not any(path.stat().st_mode & 0o077 for path in files)
+
+
+def test_old_data_goes_but_the_model_stays(enrolled, monkeypatch):
+    store, later = enrolled("ada", "learnt"), time.time() + 31 * 86_400
+    with store.open(write=True) as tables:
+        tables.prune(30, 200)
+        assert len(tables.marks()) == 12
+        monkeypatch.setattr(time, "time", lambda: later)
+        tables.prune(30, 200)
+        assert (tables.stored_seconds(), tables.marks(), tables.recordings()) == (0, [], {})
+        assert tables.personal_bundle()
+
+
+def test_the_size_cap_drops_the_oldest(wearers):
+    store, began = wearers.enrol("ada"), time.time()
+    session = session_of(store, max_megabytes=1)
+    for hour in range(5):
+        wear(session, range(hour * 3600, (hour + 1) * 3600), began)
+        session.write()
+    kept = [stretch for _, _, stretch in store.replay()]
+    assert 0.8e6 < store.size <= 1e6
+    assert kept[0].start > began
+    assert kept[-1].times[-1] == pytest.approx(began + 5 * 3600 - 1)
+
+
+def test_a_full_disk_refuses_the_mark_and_loses_no_signal(wearers, monkeypatch):
+    store = wearers.enrol("ada")
+    session = session_of(store)
+    wear(session, range(600))
+    with monkeypatch.context() as full:
+        full.setattr(database, "_PRAGMAS", ("max_page_count = 1",))
+        with pytest.raises(EmoedgeError, match="disk is full"), session.writing() as tables:
+            tables.add_mark(Mark("good", 0, 1))
+    assert "full" in session.write_error
+    session.write()
+    assert (stored(store), session.write_error) == (600, None)
+
+
+def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(enrolled, monkeypatch):
+    store, first = enrolled("ada", "marked"), database.MIGRATIONS
+    add = "ALTER TABLE marks ADD COLUMN note TEXT"
+    monkeypatch.setattr(database, "MIGRATIONS", (*first, f"{add}; no such statement"))
+    with pytest.raises(EmoedgeError):
+        stored(store)
+    monkeypatch.setattr(database, "MIGRATIONS", (*first, add))
+    assert stored(store) == 900
+    monkeypatch.setattr(database, "MIGRATIONS", first)
+    with pytest.raises(EmoedgeError, match="upgrade emoedge"):
+        stored(store)
+
+
+@pytest.mark.parametrize("content", [b"", b"not a database" * 100, "half", "blob"])
+def test_a_damaged_store_is_named_and_can_be_erased(enrolled, wearers, content):
+    store = enrolled("ada", "marked")
+    if content == "blob":
+        with closing(sqlite3.connect(store.path)) as db, db:
+            db.execute("UPDATE stretches SET seconds = x'0102'")
+    else:
+        half = store.path.read_bytes()[: store.size // 2]
+        store.path.write_bytes(half if content == "half" else content)
+    with pytest.raises(EmoedgeError, match="damaged"):
+        list(store.replay())
+    wearers.erase("ada")
+    assert wearers.ids() == []
+
+
+def test_erase_leaves_nothing_and_lets_nothing_cross_to_a_new_enrolment(
+    enrolled, wearers, state_dir, tmp_path
+):
+    session = session_of(enrolled("ada-lovelace", "learnt"))
+    session.look()
+    wear(session, range(10))
+    wearers.assign("room", "ada-lovelace", "bob")
+    os.link(session.store.path, tmp_path / "same-blocks")
+    wearers.erase("ada-lovelace")
+    assert not any((tmp_path / "same-blocks").read_bytes())
+    (left,) = (path for path in state_dir.rglob("*") if path.is_file())
+    assert "ada-lovelace" not in left.read_text()
+    assert wearers.wearer_of("room", "bob").startswith("guest-")
+    again = wearers.enrol("ada-lovelace")
+    with pytest.raises(ErasedError):
+        session.write()
+    assert stored(again) == 0
+
+
+def test_editing_the_configured_wearer_outranks_an_earlier_handover(wearers):
+    wearers.assign("room", "ada")
+    assert [wearers.wearer_of("room", name) for name in ("bob", "bob", "cy", "bob")] == [
+        *("ada", "ada", "cy", "bob")
+    ]
+
+
+def test_sigkill_during_writes_loses_no_acknowledged_mark():
+    command = [sys.executable, "-m", "tools.bench.wearers.kills", "15"]
+    found = json.loads(subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout)
+    assert found["acknowledged"] >= 15
+    assert (found["lost"], found["damaged"]) == (0, 0)
