@@ -72,7 +72,7 @@ class WearerActions:
             _print(report)
 
     def do_mark(self) -> None:
-        mark = self._flags(MarkRequest).made_at(time.time())
+        mark = self._flags(MarkRequest).made_at(time.time(), self._options.mark_seconds)
         with self._store.open(write=True) as tables:
             mark = tables.add_mark(mark)
         _print(mark.to_dict())

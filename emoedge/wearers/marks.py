@@ -38,6 +38,7 @@ def _learnable(label: str) -> str:
     return class_of(label)
 
 
+Span = Annotated[float, Field(ge=1, le=3600)]
 Label = Annotated[str, AfterValidator(checked_label)]
 LearnableLabel = Annotated[Label, AfterValidator(_learnable)]
 
@@ -63,8 +64,9 @@ class Mark:
 
 class MarkRequest(Options):
     label: Label = GOOD
-    seconds: float = Field(default=30, ge=1, le=3600)
+    seconds: Span | None = None
     ago: float = Field(default=0, ge=0, le=86_400)
 
-    def made_at(self, now: float) -> Mark:
-        return Mark(self.label, now - self.ago - self.seconds, now - self.ago)
+    def made_at(self, now: float, usual_seconds: float) -> Mark:
+        end = now - self.ago
+        return Mark(self.label, end - (self.seconds or usual_seconds), end)

@@ -7,10 +7,12 @@ from pydantic import Field, field_validator
 
 from emoedge.contracts.features import Choice
 from emoedge.contracts.options import Options
-from emoedge.wearers.marks import LearnableLabel
+from emoedge.wearers.marks import LearnableLabel, Span
 
 
 class LearningOptions(Options):
+    mark_seconds: Span = 30
+    """The length of a mark that gives none, such as a hub's button press."""
     nightly: datetime.time | Literal[False] = datetime.time(3)
     """The local time at which wearers with new marks are trained."""
     label: LearnableLabel | None = None

@@ -47,8 +47,9 @@ class Asked:
 
 
 def _mark(asked: Asked, request: MarkRequest) -> Reply:
+    mark = request.made_at(asked.now, asked.session.options.mark_seconds)
     with asked.session.writing() as tables:
-        return tables.add_mark(request.made_at(asked.now)).to_dict()
+        return tables.add_mark(mark).to_dict()
 
 
 def _undo(asked: Asked, request: UndoRequest) -> Reply:

@@ -1,6 +1,7 @@
 import csv
 import json
 import time
+from datetime import datetime
 
 import pytest
 
@@ -108,9 +109,17 @@ def test_train_export_and_roll_back_a_model(wearer, enrolled, tmp_path):
 
 def test_the_configuration_names_the_folder_and_the_devices(wearer, tmp_path, monkeypatch):
     monkeypatch.delenv("EMOEDGE_STATE_DIR")
-    config = write_config(tmp_path / "c.toml", state_dir="kept", device=[simulated("room")])
+    config = write_config(
+        tmp_path / "c.toml",
+        state_dir="kept",
+        device=[simulated("room")],
+        learning={"mark_seconds": 120},
+    )
     wearer("enrol", "ada", "--config", config)
     assert (tmp_path / "kept/wearers/ada").is_dir()
+    mark = wearer("mark", "ada", "--config", config)
+    span = datetime.fromisoformat(mark["end"]) - datetime.fromisoformat(mark["start"])
+    assert round(span.total_seconds()) == 120
     assert wearer("assign", "room", "ada", "--config", config)["enrolled"]
     assert "did you mean 'room'" in wearer("assign", "rom", "ada", "--config", config, refused=True)
 

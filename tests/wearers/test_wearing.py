@@ -98,7 +98,7 @@ def test_a_handover_takes_model_and_data_along(
         subscriber.next_state(lambda state: state["offset"] > began + 10)
         ask("mark")
         assert stored_seconds(wearers, "ada-lovelace") == ada
-        assert 0 < stored_seconds(wearers, "bob-babbage")
+        assert stored_seconds(wearers, "bob-babbage") > 0
         run("emoedge", "wearer", "assign", "one", "ada-lovelace")
         basis_becomes(subscriber, "personal")
         wearers.erase("ada-lovelace")

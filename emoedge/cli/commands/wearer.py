@@ -22,7 +22,7 @@ def register(commands: Commands) -> None:
     action("list", "the enrolled wearers and their progress, as JSON lines")
     mark = action("mark", "mark a moment that has just passed", "wearer")
     mark.add_argument("--label", default="good", help="default: good")
-    mark.add_argument("--seconds", type=float, default=30, metavar="N", help="default: 30")
+    mark.add_argument("--seconds", type=float, metavar="N", help="default: 30, or as configured")
     mark.add_argument("--ago", type=float, default=0, metavar="N", help="seconds since it ended")
     undo = action("undo", "remove a mark", "wearer")
     undo.add_argument("id", type=int, nargs="?", metavar="MARK", help="default: the latest")

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tests.support.wearers import Day, learn, scattered, take_in
 
 from emoedge.recordings import open_recording
 from emoedge.wearers.folder import Wearers
 from emoedge.wearers.marks import GOOD, Mark
 from emoedge.wearers.store import Store
+from tests.support.wearers import Day, learn, scattered, take_in
 
 DATA = Path(os.environ.get("EMOEDGE_TEST_DATA", "../shared/data"))
 SECONDS, MARKS, NIGHTS = 2400, 12, 5

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tests.support.wearers import Day, scattered, take_in
 
 from emoedge.spectrum import BANDS
 from emoedge.wearers.folder import Wearers
 from emoedge.wearers.marks import GOOD, Mark
 from emoedge.wearers.store import Store
+from tests.support.wearers import Day, scattered, take_in
 
 CONFIG = '[[device]]\nid = "{wearer}"\nsource = "simulator"\n[sink.jsonl]\n'
 MARKS_A_DAY = 12

@@ -35,7 +35,7 @@ def write_for_ever(store: Store, acknowledgements: int) -> NoReturn:
             sample = Sample(time.time(), offset, "other", "personal", [0] * 4, np.ones(4, bool), de)
             session.add(sample, None)
         with session.writing() as tables:
-            mark = tables.add_mark(MarkRequest().made_at(time.time()))
+            mark = tables.add_mark(MarkRequest().made_at(time.time(), 30))
         os.write(acknowledgements, f"{mark.id}\n".encode())
 
 
