@@ -14,6 +14,8 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Chunk, Packet, Source, Status
 from emoedge.recordings.writing import capture_header, capture_row, csv_header, csv_rows
 
+_HELD_BACK_SECONDS = 0.6  # a source may gather samples this long before it hands them over
+
 
 class Recorder:
     def __init__(self, source: Source, out: Path, *, raw: bool, replace: bool) -> None:
@@ -39,7 +41,7 @@ class Recorder:
                 task.cancel()
 
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            loop.add_signal_handler(number, stop)
+            loop.add_signal_handler(number, loop.call_later, _HELD_BACK_SECONDS, stop)
         try:
             while not task.done():
                 await asyncio.wait([task], timeout=0.25)

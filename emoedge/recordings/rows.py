@@ -10,6 +10,7 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array
 from emoedge.recordings.clocks import Clock
 from emoedge.recordings.columns import Columns
+from emoedge.recordings.fixed_point import read_fixed_point
 from emoedge.recordings.lines import Lines
 from emoedge.text.cells import decimal_mark, readings
 from emoedge.text.header import split_line
@@ -77,12 +78,18 @@ class RowParser:
         if self._mark == ",":
             lines = [line.replace(",", ".") for line in lines]
         dated = self.clock.kind == "local"
+        wanted = (columns.time, *self._values)
         with warnings.catch_warnings(action="error"):
+            if (
+                not dated
+                and (rows := read_fixed_point(lines, columns.delimiter, wanted)) is not None
+            ):
+                return rows
             rows = np.loadtxt(
                 lines,
                 [("time", "M8[us]"), ("values", float, (len(self._values),))] if dated else float,
                 delimiter=columns.delimiter,
-                usecols=(columns.time, *self._values),
+                usecols=wanted,
                 comments=None,
                 quotechar='"',
                 ndmin=1 if dated else 2,

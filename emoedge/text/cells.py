@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-"})
+# Typographic minus signs, and the full-width forms that East Asian keyboards type.
+_PLAIN = {0x2212: "-", 0x2013: "-", **{0xFEE0 + ord(plain): plain for plain in "+,-.0123456789"}}
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBERS = {
@@ -31,7 +32,7 @@ def fold(name: str) -> str:
 
 
 def _tidy(cell: str) -> str:
-    return _SPACED_THOUSANDS.sub("", cell.strip().translate(_SIGNS))
+    return _SPACED_THOUSANDS.sub("", cell.translate(_PLAIN).strip())
 
 
 def readings(cell: str) -> dict[str, float]:
@@ -50,7 +51,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     doubtful: set[str] = set()
     for cell in cells:
         if _EITHER_WAY.fullmatch(_tidy(cell)):
-            doubtful.add(cell.strip()[-4])
+            doubtful.add(_tidy(cell)[-4])
         elif len(found := readings(cell)) == 1:
             shown.update(found)
     if shown:

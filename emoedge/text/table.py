@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -71,7 +72,11 @@ class Row:
             raise self.error(
                 column, f"{printable(cell)!r:.80} is in an unknown code page; {SAVE_AS_UTF8}"
             )
-        return original_cell(cell)
+        cell = original_cell(cell)
+        # macOS writes accents apart, which would make two labels of one. Files keep their names.
+        return (
+            cell if cell.isascii() or fold(column) == "path" else unicodedata.normalize("NFC", cell)
+        )
 
     def number(self, column: str) -> float:
         """A finite number."""

@@ -68,7 +68,7 @@ def open_inlet(pylsl, source_id):
 
 
 @in_loopback_namespace
-def test_producers_that_differ_feed_the_daemon_and_its_sink_passes_them_on(tmp_path, eeg):
+def test_differing_producers_a_dead_stream_and_the_sink(tmp_path, eeg):
     import pylsl
 
     producers = {layout: Producer(pylsl, layout, eeg) for layout in LAYOUTS}

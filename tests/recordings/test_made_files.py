@@ -43,6 +43,7 @@ SPELLINGS = {
     "case and units": table(header=" Time (s), tp9 (µV), EEG AF7, raw_af8 ,TP10"),
     "blank rows": PLAIN.replace("7\n", "7\n,,,,\n\n"),
     "repeated header": PLAIN.replace("\n1700000005.000", f"\n{HEADER}\n1700000005.000"),
+    "uneven decimals": PLAIN.replace("0,", ","),
     "cut short": PLAIN + "1700000011.7,3.2",
     "milliseconds": table((1.7e9 + STEADY) * 1000),
     "whole seconds": table(STEADY, spell=dated("%Y-%m-%d %H:%M:%S")),

@@ -30,6 +30,7 @@ def saved(tmp_path):
         'start,end,label\n"0.5","1,200",müde\n',
         "sep=;\nMarks, week 1;;\n;;\n START ; End ;Label;\n\n0,5; 1200 ;müde;\n;;;\n",
         PLAIN + "start,end,label\n",
+        "start,end,label\n０．５,1200,mu\u0308de\n",
     ],
 )
 def test_a_table_reads_the_same_however_it_was_saved(saved, content):

@@ -100,7 +100,8 @@ def _mark_zero_frames(eeg: Array) -> None:
 
 
 def _layout(described: Any, channels: Sequence[str]) -> tuple[list[int], list[float]]:
-    labels, units = [], []
+    labels: list[str] = []
+    units: list[str] = []
     node = described.desc().child("channels").child("channel")
     while not node.empty() and len(labels) < described.channel_count():
         labels.append(canonical_name(node.child_value("label")))

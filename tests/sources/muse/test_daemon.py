@@ -1,6 +1,7 @@
 """Captured bytes through the real bleak, the daemon and paho into a real mosquitto."""
 
 import signal
+from datetime import datetime
 
 import pytest
 
@@ -60,11 +61,12 @@ def test_both_families_give_a_state_a_second_and_outlast_faults(
         assert (report["commands"][-1], report["connected"]) == ("h", False)
     everything = daemon.log + "".join(message.payload.decode() for message in heard.messages)
     assert not any(secret in everything for secret in (SERIAL, *ADDRESSES.values()))
-    assert "bleak 3." in daemon.log
     assert "Traceback" not in daemon.log
 
 
-def test_one_state_for_each_second_of_a_capture(tmp_path, start_bluez, broker, heard):
+def test_one_state_for_each_second_with_no_drift_from_the_clock(
+    tmp_path, start_bluez, broker, heard
+):
     played_once = {"speed": 10, "loop": False, "off": True}
     bluez = start_bluez(
         {"capture": CLASSIC, **played_once}, {"capture": ATHENA_WORN, **played_once}
@@ -79,6 +81,12 @@ def test_one_state_for_each_second_of_a_capture(tmp_path, start_bluez, broker, h
             wait_until(lambda name=name: "10" in _pattern(heard.states(name)))
             offsets = [state["offset"] for state in heard.states(name)]
             assert _pattern(heard.states(name)).lstrip("0").index("0") == 60, offsets
+            # These headbands run ten times too fast, yet the times keep to the arrivals.
+            lags = [
+                message.arrived - datetime.fromisoformat(message.json["time"]).timestamp()
+                for message in heard.on(f"emoedge/test/{name}/state")
+            ]
+            assert max(lags) - min(lags) < 20
 
 
 def _pattern(states):

@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 from contextlib import suppress
+from importlib import metadata
 
 import numpy as np
 import psutil
@@ -84,6 +85,24 @@ def test_an_idle_link_is_kept_alive_and_a_drop_repeats_the_start(start_bluez, li
     listener.streams(reconnects=1)
     commands = [command for command in bluez.report(ONE)["commands"] if command != "k"]
     assert commands == ["v1", "s", "h", "p21", "s", "d"] * 2
+
+
+def test_data_stops_without_any_error(start_bluez, listen):
+    bluez = start_bluez({})
+    listener = listen(silence_timeout=1)
+    listener.streams()
+    bluez.set(ONE, stalled=True)
+    listener.streams(reconnects=1)
+
+
+def test_this_bleak_loses_no_first_notification_and_its_version_is_logged(
+    start_bluez, listen, caplog
+):
+    caplog.set_level(logging.INFO)
+    start_bluez({})
+    _, eeg = listen().streams()
+    assert_allclose(eeg[:256], expected_eeg(CLASSIC)[:256], atol=0.001)
+    assert f"bleak {metadata.version('bleak')}" in caplog.text
 
 
 def test_connects_but_never_streams(start_bluez, listen, caplog):
@@ -209,7 +228,7 @@ def test_athena_firmware_that_refuses_a_preset_and_the_start_command(start_bluez
     assert listener.status["unknown_tags"] == 0
 
 
-def test_headbands_fail_alone_and_take_turns_at_the_radio(start_bluez, listen, caplog):
+def test_a_headband_held_by_a_phone_or_hanging_fails_alone(start_bluez, listen, caplog):
     caplog.set_level(logging.INFO)
     bluez = start_bluez({}, {"off": True}, {"connect_error": "hang"})
     well, off, hanging = listen(), listen(TWO), listen(THREE, connect_timeout=0.5)

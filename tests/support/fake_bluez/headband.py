@@ -12,7 +12,7 @@ from pathlib import Path
 from emoedge.muse import athena
 from tests.support.captures import read_notifications
 
-CONTROL, AUX, GYROSCOPE, TELEMETRY, ATHENA = 0x01, 0x07, 0x09, 0x0B, 0x13
+CONTROL, GYROSCOPE, TELEMETRY, ATHENA = 0x01, 0x09, 0x0B, 0x13
 SERIAL = "SERIAL-4711"
 
 
@@ -32,7 +32,6 @@ class Headband:
     connect_error: str = ""  # "hang", or the text of BlueZ's error
     bootloader: int = 0  # reboots that it takes to leave
     refuse: list = field(default_factory=list)  # commands
-    idle_limit: float = 0.0  # seconds without a command after which it drops the link
     characteristics: list | None = None
 
     # What it has seen.
@@ -83,7 +82,6 @@ class Headband:
             return
         command = data[1:-1].decode()
         self.commands = [*self.commands[-199:], command]
-        self._heard = time.monotonic()
         reply = {"rc": 69} if command in self.refuse else self._obey(command)
         if reply is not None:
             text = json.dumps({**reply, "rc": reply.get("rc", 0)}, separators=(",", ":")).encode()
@@ -125,13 +123,10 @@ class Headband:
                 await asyncio.sleep(wait)
             elif self._chance.random() < 0.02:  # behind time, but commands must still get through
                 await asyncio.sleep(0)
-            if self.idle_limit and time.monotonic() - self._heard > self.idle_limit:
-                return self.hang_up()
             if not (self.silent or self.stalled or self._chance.random() < self.lose):
                 for _ in range(1 + self.repeat):
                     self.notify(number, data)
                 self.last_sent = time.monotonic()
-        return None
 
     def _looped(self):
         """The capture over and over, with counters that go on."""

@@ -18,7 +18,8 @@ from emoedge_plugins.sources.muse.options import MuseOptions
 _CALL_SECONDS = 3
 _TICK_SECONDS = 0.5
 _FIRST_PACKET_SECONDS = 2  # on top of the timeout for silence
-_BACKLOG_SAMPLES = 30 * StreamInfo().rate
+_RATE = StreamInfo().rate
+_BACKLOG_SECONDS = 30
 _BACKLOG_PACKETS = 4096
 _DROPPED = (
     "the link dropped; it is being made again. If this is frequent, charge the headband, "
@@ -129,6 +130,7 @@ class Link:
             await asyncio.sleep(_TICK_SECONDS)
             quiet = quiet + _TICK_SECONDS if self.decoder.index == index else 0.0
             index = self.decoder.index
+            self._news.set()
             if (unspoken := unspoken + _TICK_SECONDS) >= self._options.keep_alive:
                 unspoken = 0.0
                 with suppress(LinkError):  # a dead link shows as silence
@@ -173,8 +175,10 @@ class Link:
         if self._options.raw_packets:
             self._packets.append(Packet(now, uuid, data))
             self._news.set()
-        if waiting := self.decoder.index - self._taken:
+        # Waking the reader costs more than decoding, so only the end of a second does so at once.
+        index = self.decoder.index
+        if index // _RATE > self._taken // _RATE or (index and not self._taken):
             self._news.set()
-            if waiting > _BACKLOG_SAMPLES:  # the reader is stuck; what is dropped becomes a gap
+            if index - self._taken > _BACKLOG_SECONDS * _RATE:  # the reader is stuck: leave a gap
                 self.decoder.take()
-                self._taken = self.decoder.index
+                self._taken = index

@@ -28,6 +28,7 @@ class _Request:
     headband: str | None
     adapter: str | None
     outcome: BLEDevice | Exception | None = None
+    scans: int = 0
 
 
 class Radio:
@@ -84,11 +85,16 @@ class Radio:
     async def _scan_for_all(self, adapter: str | None) -> None:
         self._adapter, self._matched = adapter, asyncio.Event()
         from_the_start = self._open_requests()
+        for request in from_the_start:
+            request.scans += 1
+        # A find ends the scan early, but not twice over: the others are owed their answer.
+        owed = any(request.scans > 1 for request in from_the_start)
+        enough = asyncio.Event() if owed else self._matched
         try:
-            await _scan(adapter, _SCAN_SECONDS, self._seen, self._match, self._matched)
-            if not self._matched.is_set():
-                for request in from_the_start:
-                    request.outcome = self._only_muse() if not request.headband else NotFoundError()
+            await _scan(adapter, _SCAN_SECONDS, self._seen, self._match, enough)
+            for request in from_the_start:
+                if request.outcome is None and not enough.is_set():
+                    request.outcome = NotFoundError() if request.headband else self._only_muse()
         except StackError as error:
             for request in self._open_requests():
                 request.outcome = StackError(*error.args)
