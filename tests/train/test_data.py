@@ -80,6 +80,16 @@ def test_a_feature_table_is_smoothed_causally_within_each_trial(feature_table):
     assert windows.usable.all()
 
 
+def test_a_table_with_a_hole_and_two_spellings(train, feature_table):
+    holed = np.ones((2, 8))
+    holed[0, 3] = np.nan
+    windows = windows_of(feature_table({("1", 1, "x"): holed, ("1.0", 2, "X"): holed}))
+    assert windows.frames.sound[0].tolist() == [n != 3 for n in range(8)]
+    assert {(one.subject, one.label) for one in windows.segments} == {("1", "x")}
+    summed = feature_table({("a", 1, "x"): holed, ("Total", 1, ""): holed})
+    assert "line 4, column subject" in train.refusal("select-channels", summed)
+
+
 def test_tables_that_cannot_be_used(train, study, feature_table, tmp_path):
     table = feature_table({("a", 1, "x"): np.zeros((3, 8))})
     assert "pool only recordings" in train.refusal("evaluate", study, table, "--recipe=linear")

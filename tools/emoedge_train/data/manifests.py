@@ -31,6 +31,10 @@ def says_simulated(table: Table) -> bool:
 def subject_of(row: Row) -> str:
     if not (subject := row.text("subject")):
         raise row.error("subject", "it is empty; enter the person's pseudonym")
+    if subject.casefold() in ("total", "sum", "mean", "average") and not row.text("label"):
+        raise row.error(
+            "subject", f"{subject!r} looks like a spreadsheet's summary; delete the row"
+        )
     return subject
 
 

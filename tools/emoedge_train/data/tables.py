@@ -63,7 +63,10 @@ def _read(path: Path, names: tuple[tuple[str, ...], ...]) -> Iterator[Precompute
 
 
 def _values(row: Row, names: tuple[tuple[str, ...], ...]) -> Array:
-    values = np.array([[row.optional_number(name) for name in one] for one in names], float)
+    def number(name: str) -> float | None:
+        return None if row.text(name).casefold() in ("nan", "na") else row.optional_number(name)
+
+    values = np.array([[number(name) for name in channel] for channel in names], float)
     for channel, band in np.argwhere(np.abs(values) > _LARGEST_VALUE):
         raise row.error(names[channel][band], f"it is beyond {_LARGEST_VALUE:g}; mend or clear it")
     return values
