@@ -8,6 +8,8 @@ import time
 import numpy as np
 import pytest
 
+from emoedge.registry import installed_plugins
+from emoedge.testing import check_sink, check_source
 from tests.support.broker import Broker, Subscriber
 from tests.support.captures import CLASSIC, expected_eeg
 from tests.support.commands import run, wait_until
@@ -107,6 +109,15 @@ def test_differing_producers_a_dead_stream_and_the_sink(tmp_path, eeg):
         wait_until(lambda: "sends nothing" in heard.last("emoedge/test/bluemuse/health"))
         Producer(pylsl, "bluemuse", eeg)
         heard.next_state(has_emotion, "bluemuse")
+
+
+@in_loopback_namespace
+def test_the_source_and_the_sink_conform(eeg):
+    import pylsl
+
+    Producer(pylsl, "openmuse", eeg)
+    check_source(installed_plugins().sources["lsl"])
+    check_sink(installed_plugins().sinks["lsl"])
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from emoedge.recordings import open_recording
 from emoedge.registry import installed_plugins
+from emoedge.testing import check_source
 from tests.support.captures import ATHENA_WORN, CLASSIC, expected_eeg, joined
 from tests.support.commands import refusal, run, wait_until
 from tests.support.daemon import simulated, write_config
@@ -22,6 +23,11 @@ def test_scan_lists_the_headbands_that_are_on(start_bluez):
     assert json.loads(listed) == {"address": ONE, "name": "Muse-0001", "rssi": -60}
     bluez.stop_bus()
     assert "systemctl start dbus" in refusal("emoedge", "scan")
+
+
+def test_the_source_conforms(start_bluez):
+    start_bluez({})
+    check_source(installed_plugins().sources["muse"], address=ONE)
 
 
 def test_the_check_for_doctor_names_each_remedy(start_bluez):

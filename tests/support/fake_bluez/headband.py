@@ -13,6 +13,7 @@ from emoedge.muse import athena
 from tests.support.captures import read_notifications
 
 CONTROL, GYROSCOPE, TELEMETRY, ATHENA = 0x01, 0x09, 0x0B, 0x13
+LAST_ELECTRODE = 0x04  # of a classic frame
 SERIAL = "SERIAL-4711"
 
 
@@ -40,6 +41,7 @@ class Headband:
     commands: list = field(default_factory=list)
     subscribed: list = field(default_factory=list)
     last_sent: float = 0.0  # on the monotonic clock
+    second_ends: list = field(default_factory=list)  # when each of the last seconds was completed
 
     def __post_init__(self):
         packets = read_notifications(Path(self.capture))
@@ -116,20 +118,23 @@ class Headband:
         return None if command in ("L1", "k", "*1") else {}
 
     async def _play(self):
-        due, previous = time.monotonic(), 0.0
-        for at, number, data in self._looped():
+        due, previous, sent = time.monotonic(), 0.0, 0
+        for at, number, data, samples in self._looped():
             due, previous = due + (at - previous) / self.speed, at
             if at and (wait := due - time.monotonic()) > 0.001:
                 await asyncio.sleep(wait)
             elif self._chance.random() < 0.02:  # behind time, but commands must still get through
                 await asyncio.sleep(0)
+            sent += samples
             if not (self.silent or self.stalled or self._chance.random() < self.lose):
+                if sent % 256 < samples:
+                    self.second_ends = [*self.second_ends[-299:], time.monotonic()]
                 for _ in range(1 + self.repeat):
                     self.notify(number, data)
                 self.last_sent = time.monotonic()
 
     def _looped(self):
-        """The capture over and over, with counters that go on."""
+        """The capture over and over, with counters that go on, and the samples each completes."""
         frames = sum(number in (0x03, ATHENA) for _, number, _ in self._packets)
         seconds = self._packets[-1][0] * frames / (frames - 1)
         blocks = {}
@@ -139,7 +144,9 @@ class Headband:
                 place, order = (slice(1, 3), "little") if self._athena else (slice(2), "big")
                 counter = int.from_bytes(data[place], order) + lap * frames
                 data[place] = (counter % 65536).to_bytes(2, order)
+                samples = 12 if number == LAST_ELECTRODE else 0
                 for tag, start, _ in athena.blocks(original, Counter()) if self._athena else ():
                     blocks[tag] = (blocks[tag] + 1) % 256 if lap else original[start - 4]
                     data[start - 4] = blocks[tag]
-                yield at + lap * seconds, number, bytes(data)
+                    samples += {athena.EEG: 4, athena.EEG_WITH_AUX: 2}.get(tag, 0)
+                yield at + lap * seconds, number, bytes(data), samples
