@@ -6,9 +6,7 @@ import { capital, dayAndClock, moments, sentence } from "./words.js";
 
 onTap("train", async () => {
   const { training, reason } = await act("train");
-  notify(
-    training ? "Learning has started. It can take a few minutes." : sentence(`Not yet: ${reason}`),
-  );
+  if (!training) notify(sentence(`Not yet: ${reason}`));
 });
 
 const openRollback = formDialog("rollback-dialog", async () => {
