@@ -53,7 +53,8 @@ def _position(name: str) -> Array:
     x, y, z = point
     radius = np.degrees(np.arccos(np.clip(z, -1, 1))) / _RIM
     azimuth = np.arctan2(-x, y)
-    return np.array([np.sin(azimuth) * (-1 if number % 2 else 1), np.cos(azimuth)]) * radius
+    side = -1 if number % 2 else 1
+    return np.array([side * radius * np.sin(azimuth), radius * np.cos(azimuth)])
 
 
 def _left_point(row: str, steps: int) -> Array | None:

@@ -3,10 +3,26 @@
 import math
 
 from emoedge_train.deep.framework import Tensor, keras, tf
-from emoedge_train.deep.network import Network, Outputs, Task, batch_normalisation
+from emoedge_train.deep.network import MOMENTUM, Network, Outputs, Task
 
 _FEWEST_UNPADDED = 36  # inputs; of fewer, the kernels and pools would leave under four positions
 _LEAK = 0.3
+
+
+class _BatchNormalisation(keras.layers.BatchNormalization):  # type: ignore[misc, name-defined]
+    """Exports as one depthwise convolution.
+
+    Keras's own exports as a multiplication, whose input the converter calibrates to the range of
+    its output. That made int8's steps ten times too coarse there.
+    """
+
+    def call(self, inputs: Tensor, training: bool = False) -> Tensor:
+        if training:
+            return super().call(inputs, training=True)
+        scale = self.gamma * tf.math.rsqrt(self.moving_variance + self.epsilon)
+        kernel = tf.reshape(scale, (1, 1, -1, 1))
+        scaled = tf.nn.depthwise_conv2d(tf.expand_dims(inputs, 1), kernel, (1, 1, 1, 1), "VALID")
+        return tf.squeeze(tf.nn.bias_add(scaled, self.beta - self.moving_mean * scale), 1)
 
 
 class Cnn1d(Network):
@@ -22,7 +38,7 @@ class Cnn1d(Network):
                 keras.Input((inputs, 1)),
                 layers.Conv1D(8, 10, padding=padding),
                 layers.LeakyReLU(_LEAK),
-                batch_normalisation(),
+                _BatchNormalisation(momentum=MOMENTUM),
                 layers.Conv1D(10, 8, padding=padding),
                 layers.LeakyReLU(_LEAK),
                 layers.MaxPooling1D(2, padding=padding),

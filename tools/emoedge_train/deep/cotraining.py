@@ -6,7 +6,7 @@ import numpy as np
 
 from emoedge.api import UNLABELLED, Array, EmoedgeError, Examples, Trained
 from emoedge_train.deep import export, lessons
-from emoedge_train.deep.framework import LOCK
+from emoedge_train.deep.framework import turn
 from emoedge_train.deep.holding_out import trial_folds
 from emoedge_train.deep.learner import learner_for
 from emoedge_train.deep.network import Task
@@ -32,7 +32,7 @@ class CoTrainer:
         examples, domains = lessons.prepared(examples, self._options)
         judging, teaching, comparing = np.random.default_rng(seed).spawn(3)
         labelled = lessons.labelled_only(examples)
-        with LOCK:
+        with turn():
             views = _Views(examples, self._options, domains)
             out_of_fold = views.out_of_fold(labelled, judging)
             views.weights = vote_weights(out_of_fold, labelled.labels)

@@ -14,6 +14,7 @@ from emoedge_train.deep.learner import Learner
 log = logging.getLogger(__name__)
 
 _CALIBRATION_WINDOWS = 500
+_SHIFT = 0.5  # standard deviations of each feature
 _COMPARED_WINDOWS = 1000
 _LEAST_AGREEMENT = 0.98
 
@@ -29,7 +30,7 @@ def convert(learner: Learner, values: Array) -> bytes:
         function = learner.for_export.get_concrete_function()
         converter = tf.lite.TFLiteConverter.from_concrete_functions([function])
         if learner.network.int8:
-            rows = _calibration_rows(values)
+            rows = _calibration_rows(values, learner.limits)
             converter.optimizations = [tf.lite.Optimize.DEFAULT]
             converter.representative_dataset = lambda: ([row[None]] for row in rows)
             converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
@@ -37,9 +38,13 @@ def convert(learner: Learner, values: Array) -> bytes:
         return bytes(converter.convert())
 
 
-def _calibration_rows(values: Array) -> Array:
-    rows = spread_over(values, _CALIBRATION_WINDOWS)
-    return rows.reshape(len(rows), -1)
+def _calibration_rows(values: Array, limits: tuple[float, float]) -> Array:
+    """Training windows, and the same shifted as another person's might be."""
+    rows = values.reshape(len(values), -1)
+    extremes = rows[[rows.min(axis=1).argmin(), rows.max(axis=1).argmax()]]
+    typical = spread_over(rows, _CALIBRATION_WINDOWS)
+    shifts = np.random.default_rng(0).normal(0, _SHIFT * rows.std(axis=0), typical.shape)
+    return np.concatenate([extremes, typical, typical + shifts], dtype=np.float32).clip(*limits)
 
 
 def voting(networks: Mapping[str, bytes], weights: Array | None = None) -> Trained:

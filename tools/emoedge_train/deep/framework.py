@@ -1,6 +1,7 @@
 """TensorFlow and Keras, imported without their chatter."""
 
 import contextlib
+import gc
 import logging
 import os
 import sys
@@ -14,14 +15,21 @@ from emoedge.api import require
 
 Tensor: TypeAlias = Any
 
-# Traced networks are reused, and `quiet` changes the whole process, so threads take turns.
-LOCK = threading.RLock()
+_LOCK = threading.RLock()
+
+
+@contextlib.contextmanager
+def turn() -> Iterator[None]:
+    """For one training. Traced networks are reused, so threads must take turns."""
+    with _LOCK:
+        yield
+        gc.collect()  # graphs are cycles that hold megabytes which the collector does not count
 
 
 @contextlib.contextmanager
 def quiet() -> Iterator[None]:
     """Discard all output, that of C++ too. The converter has no setting for this."""
-    with LOCK, Path(os.devnull).open("w") as nowhere, contextlib.ExitStack() as undo:
+    with _LOCK, Path(os.devnull).open("w") as nowhere, contextlib.ExitStack() as undo:
         for descriptor, stream in ((1, sys.stdout), (2, sys.stderr)):
             stream.flush()
             original = os.dup(descriptor)

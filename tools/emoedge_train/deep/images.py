@@ -6,7 +6,7 @@ import numpy as np
 
 from emoedge.api import Array, EmoedgeError, Layout, scalp_matrix
 from emoedge_train.deep.framework import Tensor, keras, tf
-from emoedge_train.deep.network import Network, Outputs, Task, batch_normalisation, flattened
+from emoedge_train.deep.network import MOMENTUM, Network, Outputs, Task, flattened
 
 _BLOCKS = ((4, 16), (2, 64), (1, 128))  # convolutions, channels
 _KERNEL = 9
@@ -49,7 +49,7 @@ class TopoCnn(Network):
         for convolutions, channels in _BLOCKS:
             for _ in range(convolutions):
                 stack.append(layers.Conv2D(channels, 3, padding="same", activation="relu"))
-            stack += [batch_normalisation(), layers.MaxPooling2D()]
+            stack += [layers.BatchNormalization(momentum=MOMENTUM), layers.MaxPooling2D()]
         self.body = keras.Sequential([*stack, layers.Flatten(), layers.Dense(64, "relu")])
         self.head = layers.Dense(task.classes)
 

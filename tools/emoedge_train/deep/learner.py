@@ -48,6 +48,8 @@ class Learner:
     ) -> None:
         self._architecture, self.task = architecture, task
         self._options, self._domains = options, domains
+        self.limits = (-np.inf, np.inf)
+        """Inputs are held to these. An int8 network has no numbers beyond its training range."""
         self.network, self._adversary = self._initialised(seed=0)
         self._trainable = self.network.trainable_variables + self._adversary.trainable_variables
         self._optimiser = getattr(keras.optimizers, architecture.optimiser_name)(
@@ -71,6 +73,8 @@ class Learner:
         held = validation_rows(examples, random) if patience else np.zeros(len(examples), bool)
         training, validation = examples.take(~held), examples.take(held)
         self.network.adapt(training.values)
+        if self.network.int8:
+            self.limits = float(training.values.min()), float(training.values.max())
         best = None
         for epoch in range(epochs):
             progress = (epoch + 0.5) / min(epochs, _RAMP_EPOCHS)
@@ -126,7 +130,7 @@ class Learner:
 
     def _epoch(self, examples: Examples, ramp: float, random: np.random.Generator) -> float:
         strength = tf.constant(ramp * self._options.adversarial_weight)
-        dealt = batches(examples, self._options.batch_size, random)
+        dealt = batches(examples, self._options, random)
         loss = float(np.mean([self._step(*batch, strength).numpy() for batch in dealt]))
         if not np.isfinite(loss):
             raise EmoedgeError("training diverged; lower learning_rate, or scale the features")
@@ -165,6 +169,7 @@ class Learner:
     def _in_batches(self, function: Callable[[Array], Tensor], values: Array) -> Array:
         size = self._options.batch_size
         dealt = np.resize(np.arange(len(values)), (-(-len(values) // size), size))
+        values = values.clip(*self.limits)
         return np.concatenate([function(values[rows]).numpy() for rows in dealt])[: len(values)]
 
 

@@ -59,17 +59,27 @@ def class_weights(labels: Array) -> Array:
     return weights.astype(np.float32)
 
 
-def batches(examples: Examples, size: int, random: np.random.Generator) -> Iterator[Batch]:
+def batches(
+    examples: Examples, options: LearningOptions, random: np.random.Generator
+) -> Iterator[Batch]:
     """One epoch. The last batch is filled up from the first, so that one trace serves all."""
-    weights = class_weights(examples.labels)
+    size, weights = options.batch_size, class_weights(examples.labels)
+    spread = options.input_noise * examples.values.std(axis=0)
+
+    def jittered(values: Array) -> Array:
+        noisy: Array = values + spread * random.standard_normal(values.shape, np.float32)
+        return noisy
+
     for rows in np.resize(random.permutation(len(examples)), (-(-len(examples) // size), size)):
         values, labels = examples.values[rows], examples.labels[rows].astype(np.int32)
         if examples.target is None:
-            yield Batch(values, labels, weights[rows], examples.subjects[rows].astype(np.int32))
+            yield Batch(
+                jittered(values), labels, weights[rows], examples.subjects[rows].astype(np.int32)
+            )
         else:
             wearer = examples.target[random.integers(len(examples.target), size=size)]
             yield Batch(
-                np.concatenate([values, wearer]),
+                jittered(np.concatenate([values, wearer])),
                 np.pad(labels, (0, size)),
                 np.pad(2 * weights[rows], (0, size)),
                 np.repeat(np.array([0, 1], np.int32), size),

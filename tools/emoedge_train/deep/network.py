@@ -6,6 +6,9 @@ from typing import ClassVar, NamedTuple
 from emoedge.api import Array, Layout
 from emoedge_train.deep.framework import Tensor, keras, tf
 
+# At Keras's 0.99, batch normalisation's statistics would still be far off after a short training.
+MOMENTUM = 0.9
+
 
 @dataclass(frozen=True)
 class Task:
@@ -58,8 +61,3 @@ class Network(keras.Model):  # type: ignore[misc, name-defined]
 
 def flattened(values: Tensor) -> Tensor:
     return tf.reshape(values, (values.shape[0], -1))
-
-
-def batch_normalisation() -> Tensor:
-    # At Keras's 0.99, the running statistics would still be far off after a short training.
-    return keras.layers.BatchNormalization(momentum=0.9)

@@ -1,4 +1,4 @@
-"""The options of the neural recipes. Defaults are the papers' wherever they state one."""
+"""The options of the neural recipes. docs/recipes-deep.md says which defaults are the papers'."""
 
 from typing import Literal, Self
 
@@ -11,6 +11,8 @@ class LearningOptions(Options):
     batch_size: int = Field(32, ge=2, le=4096)
     learning_rate: float = Field(1e-3, gt=0, le=1)
     weight_decay: float = Field(0.0, ge=0, le=1)
+    input_noise: float = Field(0.5, ge=0, le=10)
+    """Gaussian noise added to the training windows, in standard deviations of each feature."""
     patience: int = Field(0, ge=0)
     """Stop after this many epochs with no better loss on held-out training trials. 0: never."""
     adversarial: bool = False
@@ -33,6 +35,7 @@ class NetworkOptions(LearningOptions):
 class SaliencyPaperOptions(NetworkOptions):
     epochs: int = Field(150, ge=1)
     weight_decay: float = Field(1e-8, ge=0, le=1)
+    input_noise: float = Field(0.0, ge=0, le=10)
     patience: int = Field(5, ge=0)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from emoedge.api import Array, Examples, Trained
 from emoedge_train.deep import export, lessons
 from emoedge_train.deep.cnn1d import Cnn1d
-from emoedge_train.deep.framework import LOCK
+from emoedge_train.deep.framework import turn
 from emoedge_train.deep.fusion import FeatureFusion, OutputFusion, SaliencyFusion
 from emoedge_train.deep.hrnn import Hrnn
 from emoedge_train.deep.images import Capsule, TopoCnn
@@ -38,7 +38,7 @@ class NetworkTrainer:
         examples, domains = lessons.prepared(examples, self._options)
         examples = lessons.labelled_only(examples)
         task = Task(examples.layout, len(examples.classes))
-        with LOCK:
+        with turn():
             learner = learner_for(self._architecture, task, self._options, domains)
             history = learner.fit(examples, self._options.epochs, np.random.default_rng(seed))
             exported = export.voting({"network": export.convert(learner, examples.values)})

@@ -1,0 +1,1 @@
+"""The studies of the neural recipes, whose figures are in docs/accuracy.md."""
