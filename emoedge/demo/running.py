@@ -29,10 +29,12 @@ async def run_demo(model: str, seconds: int | None) -> int:
     async with _broker() as port, _subscription(port) as messages:
         with tempfile.TemporaryDirectory(prefix="emoedge-demo-") as scratch:
             page_port = _free_port()
+            # amqtt misreads an MQTT 5 greeting that has a will, and waits for more.
+            mqtt = {"host": _HOST, "port": port, "protocol": "3.1.1"}
             values = {
                 "node": "demo",
                 "device": [{"id": "simulated", "source": "simulator", "model": model}],
-                "sink": {"mqtt": {"host": _HOST, "port": port}, "page": {"port": page_port}},
+                "sink": {"mqtt": mqtt, "page": {"port": page_port}},
             }
             registry = installed_plugins()
             supervisor = Supervisor(lambda: Setup(values, registry), registry, Path(scratch))

@@ -1,5 +1,6 @@
 """Cuts a stream into whole seconds, so that nothing later depends on how it was chunked."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,8 +31,10 @@ class Cutter:
         """The seconds that this chunk completes, those of a gap before it included."""
         if chunk.eeg.ndim != 2 or chunk.eeg.shape[1] != self._shape[0]:
             raise ValueError(f"a chunk must be (samples, {self._shape[0]}), not {chunk.eeg.shape}")
-        # Time never runs back: a source that starts again goes on from here.
-        self._shift = max(self._shift, self._closed * self._rate + self._filled - chunk.index)
+        # Time never runs back. A source that starts again goes on from the next whole second.
+        behind = self._closed * self._rate + self._filled - chunk.index - self._shift
+        if behind > 0:
+            self._shift += math.ceil(behind / self._rate) * self._rate
         second, filled = divmod(chunk.index + self._shift, self._rate)
         seconds = [self._close() for _ in range(second - self._closed)]
         self._filled = filled

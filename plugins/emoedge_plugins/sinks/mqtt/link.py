@@ -23,6 +23,7 @@ def open_session(
     v5: bool = True,
 ) -> Session:
     """By MQTT 5, or by 3.1.1 if the broker will not have that."""
+    v5 = v5 and options.protocol == "auto"
     session = Session(options, client_id, on_message, v5)
     try:
         session.open(will)

@@ -22,6 +22,7 @@ class MqttOptions(Options):
     ca_file: RelativePath | None = None
     cert_file: RelativePath | None = None
     key_file: RelativePath | None = None
+    protocol: Literal["auto", "3.1.1"] = "auto"
     keepalive: int = Field(15, ge=2, le=3600)
     prefix: _Prefix = "emoedge"
     requests: bool = True

@@ -103,7 +103,7 @@ class Session:
         client.loop_start()
         self._answered.wait(_ANSWER_SECONDS)
         if self._verdict is None:
-            remedy = "check port, tls and the client certificate"
+            remedy = 'check port, tls and the client certificate, or set protocol = "3.1.1"'
             raise BrokerError("it does not answer as MQTT", remedy, self.ended.is_set())
         if self._verdict.is_failure:
             raise BrokerError(
