@@ -16,11 +16,13 @@ LIVE = 0
 GOOD, POSITIVE, NEUTRAL, OTHER = "good", "positive", "neutral", "other"
 
 _LONGEST_LABEL = 40
+_JOINERS = dict.fromkeys((0x200C, 0x200D))  # unprintable, but part of emoji and of Persian words
 
 
 def checked_label(text: str) -> str:
     label = " ".join(unicodedata.normalize("NFC", text).lower().split())
-    if not 0 < len(label) <= _LONGEST_LABEL or not label.isprintable():
+    visible = label.translate(_JOINERS)
+    if not visible or not visible.isprintable() or len(label) > _LONGEST_LABEL:
         raise ValueError(f"a label needs 1 to {_LONGEST_LABEL} printable characters")
     if label == UNKNOWN:
         raise ValueError(f"{UNKNOWN!r} is the state of a bad signal; choose another label")
