@@ -3,10 +3,13 @@
 import json
 from typing import Any, get_args
 
-from emoedge.api import UNKNOWN, Basis, DeviceInfo, Reason, __version__
+from emoedge.api import Basis, DeviceInfo, Reason, __version__
 from emoedge_plugins.sinks.mqtt.options import MqttOptions
 
 _EXPIRY_SECONDS = 95  # three heartbeats of the summary
+_LONGEST_STATE = 255  # characters; the hub refuses more
+_TROUBLES = ("model_error", "source_error", "problem", "store_error", "disk_error")
+_NOT_CLEARED = "value_json is defined"  # clearing a retained topic sends an empty message
 
 _Component = dict[str, Any]
 
@@ -65,10 +68,20 @@ class Discovery:
         }
         found = {key: live | sensor for key, sensor in _signal_sensors(device).items()}
         found |= {key: lasting | sensor for key, sensor in _appliance_sensors().items()}
-        if self._options.requests:
-            for key, (action, control) in _controls(device).items():
-                shown = summary if "value_template" in control else {"availability": appliance}
-                found[key] = {**shown, **control, "command_topic": f"{base}/request/{action}"}
+        health = f"{base}/health"
+        found["problem"] = {**_problem(), "state_topic": health, "availability": appliance}
+        if not self._options.requests:
+            return found
+        controls = {action: summary | control for action, control in _settings(device).items()}
+        for action, (condition, button) in _buttons().items():
+            # A hub never shows a refusal, so a button is greyed out while it would get one.
+            allowed = f"{{{{ 'online' if {_NOT_CLEARED} and {condition} else 'offline' }}}}"
+            controls[action] = button | {
+                "availability": [*appliance, {"topic": health, "value_template": allowed}],
+                "availability_mode": "all",
+            }
+        for action, control in controls.items():
+            found[action] = {**control, "command_topic": f"{base}/request/{action}"}
         return found
 
 
@@ -95,7 +108,8 @@ def _enum(name: str, expression: str, options: tuple[str, ...], **more: Any) -> 
 
 def _signal_sensors(device: DeviceInfo) -> dict[str, _Component]:
     # The hub ignores a value outside the options and keeps the old emotion; None clears it.
-    emotion = f"None if value_json.state == '{UNKNOWN}' else value_json.state"
+    classes = json.dumps(device.model.classes, ensure_ascii=False)
+    emotion = f"value_json.state if value_json.state in {classes} else None"
     scale = {"state_class": "measurement", "suggested_display_precision": 2}
     worn = "None if value_json.worn is none else 'ON' if value_json.worn else 'OFF'"
     return {
@@ -123,8 +137,18 @@ def _appliance_sensors() -> dict[str, _Component]:
     }
 
 
-def _controls(device: DeviceInfo) -> dict[str, tuple[str, _Component]]:
-    """Each with the action that it requests."""
+def _problem() -> _Component:
+    first = " or ".join(f"value_json.get('{key}')" for key in _TROUBLES)
+    return _sensor(
+        "Problem",
+        f"({first} or 'OK')[:{_LONGEST_STATE}] if {_NOT_CLEARED} else None",
+        entity_category="diagnostic",
+        icon="mdi:wrench-outline",
+    )
+
+
+def _settings(device: DeviceInfo) -> dict[str, _Component]:
+    """By the action that each requests."""
     pause = _sensor(
         "Pause",
         "'ON' if value_json.paused else 'OFF'",
@@ -142,10 +166,16 @@ def _controls(device: DeviceInfo) -> dict[str, tuple[str, _Component]]:
         command_template='{"model": "{{ value }}"}',  # a model's name holds nothing to escape
         entity_category="config",
     )
+    return {"pause": pause, "use_model": model}
+
+
+def _buttons() -> dict[str, tuple[str, _Component]]:
+    """By action, each with the condition on the health message under which it works."""
     button = {"platform": "button", "payload_press": "{}"}
+    enrolled = "value_json.get('enrolled')"
+    enrol = {"name": "Enrol wearer", "icon": "mdi:account-plus", "entity_category": "config"}
     return {
-        "pause": ("pause", pause),
-        "use_model": ("use_model", model),
-        "mark": ("mark", {**button, "name": "Mark a good moment", "icon": "mdi:star-outline"}),
-        "undo": ("undo", {**button, "name": "Undo last mark", "icon": "mdi:undo"}),
+        "enrol": (f"not {enrolled}", button | enrol),
+        "mark": (enrolled, button | {"name": "Mark a good moment", "icon": "mdi:star-outline"}),
+        "undo": (enrolled, button | {"name": "Undo last mark", "icon": "mdi:undo"}),
     }

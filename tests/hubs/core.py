@@ -1,0 +1,90 @@
+"""Runs a real Home Assistant core, under .venv-hass. It answers one JSON request a line.
+
+usage: core.py FOLDER BROKER_PORT
+"""
+
+import asyncio
+import json
+import logging
+import sys
+from pathlib import Path
+
+from homeassistant import bootstrap, config_entries, core, loader
+from homeassistant.auth import auth_manager_from_config
+from homeassistant.components import persistent_notification
+from homeassistant.components.network import util as network
+from homeassistant.helpers import device_registry, template
+from homeassistant.setup import async_setup_component
+from homeassistant.util.yaml import load_yaml
+
+# It would learn its address by aiming a socket at a public one.
+network.async_get_source_ip = lambda _target: "127.0.0.1"
+
+
+class Core:
+    async def start(self, folder, port):
+        (folder / "configuration.yaml").write_text("{}")
+        self.hass = hass = core.HomeAssistant(str(folder))
+        hass.config.skip_pip = True
+        loader.async_setup(hass)
+        hass.config_entries = config_entries.ConfigEntries(hass, {})
+        await bootstrap.async_load_base_functionality(hass)
+        hass.auth = await auth_manager_from_config(hass, [], [])
+        self.changes = []
+        hass.bus.async_listen("state_changed", self._note)
+        config = {"http": {"server_host": ["127.0.0.1"]}}
+        for domain in ("homeassistant", "http", "persistent_notification", "mqtt"):
+            assert await async_setup_component(hass, domain, config), domain
+        await hass.async_start()
+        if not hass.config_entries.async_entries("mqtt"):
+            flows = hass.config_entries.flow
+            flow = await flows.async_init("mqtt", context={"source": "user"})
+            answers = {"broker": "127.0.0.1", "port": int(port)}
+            done = await flows.async_configure(flow["flow_id"], answers)
+            assert done["type"] == "create_entry", done
+
+    @core.callback
+    def _note(self, event):
+        new = event.data["new_state"]
+        self.changes.append([event.data["entity_id"], new and new.state])
+
+    async def states(self):
+        return {
+            s.entity_id: {"state": s.state, **s.attributes} for s in self.hass.states.async_all()
+        }
+
+    async def history(self, entity):
+        return [state for name, state in self.changes if name == entity]
+
+    async def devices(self):
+        return sorted(
+            device.name for device in device_registry.async_get(self.hass).devices.values()
+        )
+
+    async def call(self, service, data):
+        await self.hass.services.async_call(*service.split("."), data, blocking=True)
+
+    async def automate(self, path):
+        config = {"automation": load_yaml(path)}
+        assert await async_setup_component(self.hass, "automation", config)
+
+    async def notifications(self):
+        found = self.hass.data.get(persistent_notification.DOMAIN, {})
+        return {name: notification["message"] for name, notification in found.items()}
+
+    async def render(self, text):
+        return template.Template(text, self.hass).async_render(parse_result=False, strict=True)
+
+
+async def serve(folder, port):
+    hub = Core()
+    await hub.start(Path(folder), port)
+    print("null", flush=True)
+    while line := await asyncio.to_thread(sys.stdin.readline):
+        name, *arguments = json.loads(line)
+        print(json.dumps(await getattr(hub, name)(*arguments), default=str), flush=True)
+    await hub.hass.async_stop()
+
+
+logging.basicConfig(level=logging.WARNING)
+asyncio.run(serve(*sys.argv[1:]))

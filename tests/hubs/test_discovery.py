@@ -1,0 +1,132 @@
+"""The discovery messages, with their templates rendered as a hub would."""
+
+import json
+import re
+
+import jinja2
+import pytest
+import yaml
+from paho.mqtt.client import topic_matches_sub
+
+from emoedge.api import DeviceInfo, ModelInfo, StreamInfo
+from emoedge_plugins.sinks.mqtt.discovery import Discovery, removal
+from emoedge_plugins.sinks.mqtt.options import MqttOptions
+from tests.support.daemon import Daemon, simulated
+from tests.support.needs import ROOT
+
+EXAMPLES = ROOT / "docs/examples"
+
+
+def messages(node="ward-a", device="room-12", classes=("positive", "negative"), **options):
+    info = DeviceInfo(device, StreamInfo(), ModelInfo("m", "population", classes), ("m",), False)
+    return Discovery(MqttOptions(**options), node).messages(info)
+
+
+def components(**settings):
+    (payload,) = messages(**settings).values()
+    return json.loads(payload)["components"]
+
+
+def render(holder, message):
+    template = jinja2.Template(holder["value_template"], undefined=jinja2.StrictUndefined)
+    return template.render(value_json=message)
+
+
+def test_both_styles_describe_the_same_entities_on_topics_that_are_tidied():
+    own = Discovery(MqttOptions(), "ward-a").own_topics
+    apart = messages(discovery="component")
+    assert all(topic_matches_sub(own, topic) for topic in {**apart, **messages()})
+    for key, component in components().items():
+        topic = f"homeassistant/{component.pop('platform')}/emoedge_ward-a/room-12_{key}/config"
+        assert json.loads(apart.pop(topic)).items() >= component.items()
+    assert not apart
+    assert not messages(discovery="off")
+
+
+def test_no_two_appliances_share_an_id():
+    ids = [
+        component["unique_id"]
+        for node, device in (("a_b", "c"), ("a", "b_c"))
+        for component in components(node=node, device=device).values()
+    ]
+    assert len(set(ids)) == len(ids)
+
+
+def test_every_template_reads_what_the_daemon_sends(tmp_path, broker, subscriber):
+    with Daemon(tmp_path, simulated(), port=broker.port):
+        subscriber.next("+/+/+/summary", lambda summary: summary["state"] == "neutral")
+    (config,) = {m.payload for m in subscriber.on("homeassistant/device/+/+/config")}
+    shown = {}
+    for key, component in json.loads(config)["components"].items():
+        if topic := component.get("state_topic"):
+            assert topic.endswith(("/summary", "/health"))
+            shown[key] = render(component, subscriber.on(topic)[-1].json)
+            assert shown[key] in [*component.get("options", [shown[key]]), "None"]
+    assert shown.items() >= {"state": "neutral", "worn": "ON", "problem": "OK"}.items()
+
+
+@pytest.mark.parametrize("state", ["unknown", "a class of the next model"])
+def test_a_state_that_the_hub_would_ignore_clears_the_emotion(state):
+    assert render(components()["state"], {"state": state}) == "None"
+
+
+@pytest.mark.parametrize("label", ['it\'s "fine"', "{{ 1 / 0 }}", "{% raw %}", "gut gelaunt ☺"])
+def test_a_carers_label_stays_text(label):
+    assert render(components(classes=("other", label))["state"], {"state": label}) == label
+
+
+def test_an_emotion_needs_appliance_and_headband_and_expires():
+    state = components()["state"]
+    topics = [entry["topic"] for entry in state["availability"]]
+    assert topics == ["emoedge/ward-a/availability", "emoedge/ward-a/room-12/availability"]
+    assert state["availability_mode"] == "all"
+    assert state["expire_after"] > 2 * 30
+
+
+def test_a_long_problem_is_cut_to_what_a_hub_takes():
+    assert render(components()["problem"], {"problem": None, "model_error": "x" * 300}) == "x" * 255
+
+
+@pytest.mark.parametrize(("enrolled", "usable"), [(True, {"mark", "undo"}), (False, {"enrol"})])
+def test_buttons_are_offered_only_while_they_work(enrolled, usable):
+    assert usable == {
+        key
+        for key, component in components().items()
+        if component["platform"] == "button"
+        and render(component["availability"][-1], {"enrolled": enrolled}) == "online"
+    }
+
+
+def test_a_cleared_health_topic_is_no_error():
+    found = components()
+    assert render(found["problem"], jinja2.StrictUndefined()) == "None"
+    assert render(found["enrol"]["availability"][-1], jinja2.StrictUndefined()) == "offline"
+
+
+def test_turning_requests_off_removes_the_controls():
+    (old,), (new,) = messages().values(), messages(requests=False).values()
+    assert "command_topic" not in new
+    assert json.loads(removal(old.encode(), new))["components"]["pause"] == {"platform": "switch"}
+    for found in (new.encode(), b"\xff", b"[]", b'{"components": {"x": 1}}'):
+        assert removal(found, new) is None
+
+
+@pytest.mark.parametrize("name", ["automations.yaml", "dashboard-card.yaml"])
+def test_the_examples_name_entities_that_exist(name):
+    text = json.dumps(yaml.safe_load((EXAMPLES / name).read_text()))
+    known = {
+        f"{component['platform']}.room_12_{component['name'].lower().replace(' ', '_')}"
+        for component in components().values()
+    }
+    assert set() < set(re.findall(r"\w+\.room_12_\w+", text)) <= known
+
+
+def test_the_node_red_flow_is_whole_and_uses_our_topics():
+    nodes = {node["id"]: node for node in json.loads((EXAMPLES / "node-red-flow.json").read_text())}
+    wired = {target for node in nodes.values() for wire in node.get("wires", ()) for target in wire}
+    assert set() < wired <= set(nodes)
+    pause = components()["pause"]
+    assert topic_matches_sub(nodes["summaries"]["topic"], pause["state_topic"])
+    assert nodes["request"]["topic"] == pause["command_topic"]
+    assert nodes["pause"]["payload"] == pause["payload_on"]
+    assert nodes["resume"]["payload"] == pause["payload_off"]
