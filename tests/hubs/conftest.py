@@ -12,7 +12,8 @@ from tests.support.home_assistant import HomeAssistant
 def hub(tmp_path, broker):
     with HomeAssistant(tmp_path, broker.port) as running:
         yield running
-    assert "ERROR" not in running.log
+    errors = [line for line in running.log.splitlines() if line.startswith("ERROR")]
+    assert [line for line in errors if not line.endswith(running.may_complain_of)] == []
     assert "homeassistant.components.mqtt.sensor" not in running.log
 
 

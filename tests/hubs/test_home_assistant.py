@@ -198,6 +198,8 @@ def test_removed_devices_and_controls_go(hub, appliance, style):
 
 @both_styles
 def test_the_style_of_discovery_can_be_changed(hub, appliance, style):
+    # For a moment both styles claim the same ids.
+    hub.may_complain_of = tuple(f"already exists - ignoring {name}" for name in ENTITIES)
     with appliance(discovery=style) as daemon:
         hub.wait_for(STATE, "negative")
         daemon.stop()

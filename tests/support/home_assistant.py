@@ -24,6 +24,7 @@ class HomeAssistant:
         self._folder.mkdir()
         self._log = folder / "hass.log"
         self._port = port
+        self.may_complain_of = ()  # the endings of errors that a test expects in the log
 
     @property
     def log(self):
