@@ -12,17 +12,17 @@ from emoedge.api import Array, Examples
 
 SEEDS = range(5)
 _PLANTED_EPOCHS = {"cnn1d": 100, "cotrain": 60, "hrnn": 150}
-_IMAGE_EPOCHS = 6
+_IMAGE_EPOCHS = 4
 
 
 def planted_signal() -> Iterator[Sequence[object]]:
     yield "Recipe", "Balanced accuracy", "Most salient electrodes", "Epochs"
-    population = Population(14, ("F3", "P8"), people=30, seconds=12)
+    population = Population(14, ("F3", "P8"), people=40, seconds=10)
     for recipe in RECIPES:
         epochs = _PLANTED_EPOCHS.get(recipe, _IMAGE_EPOCHS)
         extra = {"comparisons": False} if recipe == "cotrain" else {}
         plan = plan_of(recipe, epochs=epochs, **extra)
-        known, strangers = split(population.examples(plan), training_people=20)
+        known, strangers = split(population.examples(plan), training_people=30)
         fitted = fit(known, plan, seed=0)
         ranking = _ranking(fitted.details["saliency"]) if "saliency" in fitted.details else ""
         yield f"`{recipe}`", f"{score(fitted.bundle, strangers):.2f}", ranking, epochs

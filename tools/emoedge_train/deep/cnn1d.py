@@ -2,6 +2,7 @@
 
 import math
 
+from emoedge.api import Array
 from emoedge_train.deep.framework import Tensor, keras, tf
 from emoedge_train.deep.network import MOMENTUM, Network, Outputs, Task
 
@@ -55,7 +56,13 @@ class Cnn1d(Network):
             ]
         )
         self.head = layers.Dense(task.classes)
+        self.centre = self.add_weight(shape=(inputs, 1), initializer="zeros", trainable=False)
+
+    def adapt(self, values: Array) -> None:
+        # Uncentred, the first convolution spends most of its int8 steps on constant offsets.
+        self.centre.assign(values.mean(axis=0).reshape(-1, 1))
 
     def call(self, values: Tensor, training: bool = False) -> Outputs:
-        features = self.body(tf.reshape(values, (values.shape[0], -1, 1)), training=training)
+        row = tf.reshape(values, (values.shape[0], -1, 1)) - self.centre
+        features = self.body(row, training=training)
         return Outputs(self.head(features), features)

@@ -55,7 +55,12 @@ class NetworkTrainer:
 
 
 def _saliency(learner: Learner, examples: Examples) -> dict[str, Any]:
-    values = learner.saliency(export.spread_over(examples.values, _SALIENCY_WINDOWS))
+    windows = export.spread_over(examples.values, _SALIENCY_WINDOWS)
+    # A sure network is flat along the very input that made it sure. So, as in integrated
+    # gradients, the gradient is taken on the way from the mean window to each.
+    mean = windows.mean(axis=0)
+    way = np.random.default_rng(0).random((len(windows), 1, 1), np.float32)
+    values = learner.saliency(mean + way * (windows - mean))
     return {
         "classes": list(examples.classes),
         "channels": list(examples.layout.channels),
