@@ -151,3 +151,16 @@ def test_sigkill_during_writes_loses_no_acknowledged_mark():
     found = json.loads(subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout)
     assert found["acknowledged"] >= 15
     assert (found["lost"], found["damaged"]) == (0, 0)
+
+
+def test_a_calibration_stores_each_block_and_says_when_it_is_over(wearers, monkeypatch):
+    store, elapsed = wearers.enrol("ada"), [0]
+    monkeypatch.setattr(time, "monotonic", lambda: elapsed[0])
+    session, ended = session_of(store), []
+    session.calibrate(True)
+    for elapsed[0] in (29, 31, 400, 721, 722):
+        ended.append(session.follow_calibration())
+    assert ended == [False, False, False, True, False]
+    assert session.prompt() is None
+    with store.open() as tables:
+        assert sorted(mark.label for mark in tables.marks()) == ["good"] * 12 + ["neutral"] * 12

@@ -1,9 +1,12 @@
 """Wearers in the running daemon."""
 
 import signal
+import sqlite3
 import time
+from contextlib import closing, suppress
 
 import numpy as np
+import psutil
 import pytest
 
 from emoedge.api import StreamInfo
@@ -75,7 +78,12 @@ def test_a_requested_training_goes_live_and_can_be_rolled_back(daemon, subscribe
     with daemon:
         basis_becomes(subscriber, "untrained")
         assert ask("train")["training"]
-        # It runs at low priority, beside other tests.
+        served = psutil.Process(daemon.process.pid)
+        (job,) = wait_until(served.children)
+        wait_until(lambda: job.nice() == min(served.nice() + 10, 19))
+        assert "ada-lovelace" not in str(job.cmdline())
+        with suppress(psutil.AccessDenied):  # or other tests leave it little time
+            job.nice(served.nice())
         subscriber.next_state(lambda state: state["model"]["basis"] == "personal", seconds=240)
         assert ask("learning")["last_training"]["promoted"]
         assert ask("rollback") == {"personal_model": None}
@@ -140,3 +148,17 @@ def test_a_damaged_store_shows_in_health_and_stops_no_state(daemon, subscriber, 
         wait_until(lambda: subscriber.on(HEALTH)[-1].json["store_error"] is None)
     assert daemon.log.count("damaged") == 1
     assert "ada-lovelace" not in daemon.log
+
+
+def test_states_and_pause_do_not_wait_for_a_store_that_is_held(daemon, subscriber, ask, wearers):
+    store = wearers.enrol("ada-lovelace")
+    with daemon, closing(sqlite3.connect(store.path, timeout=30)) as holder:
+        basis_becomes(subscriber, "untrained")
+        holder.execute("BEGIN EXCLUSIVE")
+        subscriber.next(HEALTH, lambda health: "holds" in (health["store_error"] or ""))
+        assert ask("pause")["paused"]
+        holder.rollback()
+        ask("mark")
+        analysed = [state for state in subscriber.states() if state["reason"] != "paused"]
+        assert set(np.diff([state["offset"] for state in analysed])) == {1}
+        assert stored_seconds(wearers, "ada-lovelace") >= len(analysed)
