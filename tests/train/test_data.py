@@ -55,7 +55,7 @@ def test_the_pipeline_restarts_for_each_row(rewritten):
 
 
 def test_sets_pool_at_one_rate_through_a_montage(train, study, tmp_path):
-    options = "--people 1 --seconds 8 --rate 200 --seed 1 --channels F7,F8,T7,T8,CZ,O1"
+    options = "--people 1 --seconds 8 --rate 200 --seed 1 --channels F7,F8,T7,P7,P8,T8"
     train.run("simulate", tmp_path / "cap", *options.split())
     assert "--montage muse" in train.refusal("evaluate", study, tmp_path / "cap", "--recipe=linear")
     data = train.evaluate(study, tmp_path / "cap", "--montage", "muse")["data"]

@@ -25,3 +25,8 @@ def test_more_windows_of_the_same_people_do_not_narrow_it():
     truth, guess, groups = np.random.default_rng(0).integers(0, 3, (3, 90))
     tenfold = (np.tile(one, 10) for one in (truth, guess, groups))
     assert metrics.interval(*tenfold, 3) == metrics.interval(truth, guess, groups, 3)
+
+
+def test_two_people_who_agree_prove_little():
+    truth, groups = np.tile([0, 1], 50), np.repeat([0, 1], 50)
+    assert metrics.interval(truth, 0 * truth, groups, 2) == [0.25, 0.75]

@@ -95,7 +95,8 @@ def nearest_electrodes(wanted: tuple[str, ...], offered: tuple[str, ...]) -> Map
 
     placed = tuple(name for name in offered if split_name(name))
     squared = np.square(positions(wanted)[:, None] - positions(placed)).sum(axis=2)
-    _, chosen = linear_sum_assignment(squared)
+    # A tie, as of T7 and P7 for TP9, goes to the front, so that both sides of the head agree.
+    _, chosen = linear_sum_assignment(squared - 1e-6 * positions(placed)[:, 1])
     return {name: placed[index] for name, index in zip(wanted, chosen, strict=True)}
 
 

@@ -38,6 +38,8 @@ def interval(truth: Array, guess: Array, groups: Array, classes: int) -> list[fl
     whole = by_group.sum(axis=0)
     without = np.array([balanced_accuracy(whole - one) for one in by_group])
     margin = stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * without.var())
+    # A few groups may agree by luck, and one more could still move the score about this far.
+    margin = max(margin, 0.5 / count)
     centre = balanced_accuracy(whole)
     return [rounded(max(0.0, centre - margin)), rounded(min(1.0, centre + margin))]
 
