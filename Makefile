@@ -3,7 +3,7 @@ BIN := .venv/bin
 STANDALONE := $(BIN)/pytest -m standalone
 BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python
 
-.PHONY: demo test lint test-wheel test-tflite test-hass bench soak models accuracy
+.PHONY: demo test lint test-wheel test-tflite test-install test-hass models accuracy bench soak
 
 demo: .venv/has-demo
 	@$(BIN)/emoedge demo $(ARGS)
@@ -19,6 +19,21 @@ lint: .venv/has-test
 
 test-wheel: .venv/has-test
 	$(STANDALONE) tests/packaging
+
+test-tflite: .venv/has-test
+	$(STANDALONE) tests/deep/test_tflite_runtime.py
+
+test-install: .venv/has-test
+	$(STANDALONE) tests/deployment
+
+test-hass: .venv/has-test
+	tests/hubs/run.sh $(ARGS)
+
+models: .venv/has-test
+	$(BIN)/python tools/bench/ship_models.py
+
+accuracy: .venv/has-test
+	$(BIN)/python tools/bench/accuracy.py $(ARGS)
 
 bench: .venv-bench/ready
 	$(BENCH) -m bench.speed $(ARGS)

@@ -58,10 +58,11 @@ class Simulator:
         rate = self.info.rate
         pace = Pace(rate, self._options.speed)
         for second, (scene, eeg) in enumerate(self._seconds()):
-            yield Status({"scripted_mood": scene.mood})
             for start in range(0, rate, pace.chunk_samples):
                 part = eeg[start : start + pace.chunk_samples]
                 await pace.wait_for(second * rate + start + len(part))
+                if start == 0:
+                    yield Status({"scripted_mood": scene.mood})
                 yield Chunk(second * rate + start, part)
 
     def _seconds(self) -> Iterator[tuple[Scene, Array]]:

@@ -47,6 +47,7 @@ class MqttSink:
         self._summaries: dict[str, Summary] = defaultdict(Summary)
         self._batteries: dict[str, object] = {}
         self._linked = False
+        self._announce_at: float | None = None
 
     def start(self) -> None:
         self._options.read_password()
@@ -93,7 +94,6 @@ class MqttSink:
 
     def _on_reading(self, reading: Reading) -> None:
         device = reading.state.device
-        self._set_available(device, reading.quality.reason != "no_signal")
         now, battery = time.monotonic(), self._batteries.get(device)
         summary = self._summaries[device].update(reading, battery, now)
         if session := self._session:
@@ -102,6 +102,11 @@ class MqttSink:
                 session.send(f"{self._root}/{device}/summary", json.dumps(summary))
             if self._options.band_powers and reading.eeg is not None:
                 session.send(f"{self._root}/{device}/bands", _bands(reading))
+            if self._announce_at and now >= self._announce_at:
+                self._announce_at = None
+                self._announce_again(session)
+        # After the summary, or a hub would show its old emotion again until that came.
+        self._set_available(device, reading.quality.reason != "no_signal")
 
     def _set_available(self, device: str, available: bool) -> None:
         topic = f"{self._root}/{device}/availability"
@@ -130,6 +135,8 @@ class MqttSink:
             if self._options.requests:
                 session.subscribe(f"{root}/+/request/+")
             for device, retained in self._retained.items():
+                if summary := self._summaries[device].current(self._batteries.get(device)):
+                    session.send(f"{root}/{device}/summary", json.dumps(summary))
                 for topic, payload in retained.items():
                     session.retain(topic, payload)
                 self._repeat_summary(device)
@@ -161,6 +168,9 @@ class MqttSink:
         wanted = next((own[topic] for own in self._retained.values() if topic in own), None)
         if wanted is None:
             session.retain(topic, "")
+            if topic_matches_sub(self._discovery.own_topics, topic):
+                # A hub ignores new entities while those of the other style hold their ids.
+                self._announce_at = time.monotonic() + _HUB_SUBSCRIBES_SECONDS
         elif farewell := removal(bytes(found.payload), wanted):
             session.retain(topic, farewell)
             session.retain(topic, wanted)

@@ -46,6 +46,9 @@ class Summary:
         self._sent = headline
         return self._message(battery)
 
+    def current(self, battery: object) -> dict[str, Any] | None:
+        return self._message(battery) if self._recent else None
+
     def _steady_verdict(self) -> _Verdict:
         verdicts: list[_Verdict] = [(state.state, state.reason) for state in self._recent]
         latest, run = verdicts[-1], verdicts[-_SHORT_RUN:]
