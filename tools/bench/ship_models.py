@@ -1,5 +1,6 @@
 """Rebuilds the bundles of models/ from the simulator, each with its model card."""
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -16,7 +17,7 @@ SHIPPED = {
     ),
     "simulated-cnn1d": (
         "A 1D convolutional network in int8, run by LiteRT. The demo uses it.",
-        "--recipe cnn1d --epochs 15",
+        "--recipe models/quick-cnn1d.toml",
     ),
 }
 
@@ -72,6 +73,7 @@ def run(*arguments: object) -> None:
 
 
 def main() -> None:
+    os.chdir(MODELS.parent)
     with tempfile.TemporaryDirectory() as scratch:
         study = Path(scratch) / "simulated"
         run("simulate", study, *STUDY.split())
