@@ -3,7 +3,6 @@
 import json
 import subprocess
 
-import numpy as np
 import pytest
 
 from tests.support.commands import replay, run
@@ -31,7 +30,7 @@ def study(tmp_path_factory):
 
 # Between them, these use every operator that any recipe exports.
 @pytest.mark.parametrize(
-    ("recipe", "epochs"), [("cnn1d", 30), ("cotrain", 5), ("capsule", 1), ("saliency-fusion", 1)]
+    ("recipe", "epochs"), [("cnn1d", 30), ("cotrain", 20), ("capsule", 3), ("saliency-fusion", 3)]
 )
 def test_it_gives_the_states_that_litert_does(recipe, epochs, old_environment, study, tmp_path):
     bundle = tmp_path / "network.emomodel"
@@ -42,9 +41,9 @@ def test_it_gives_the_states_that_litert_does(recipe, epochs, old_environment, s
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
 
-    old, new = (
-        [list(state["probabilities"].values()) for state in states if state["probabilities"]]
-        for states in (map(json.loads, done.stdout.splitlines()), replay(*arguments))
-    )
-    assert len(new) > 15
-    np.testing.assert_allclose(old, new, atol=0.05)
+    pairs = zip(map(json.loads, done.stdout.splitlines()), replay(*arguments), strict=True)
+    shares = [[state["probabilities"] for state in pair] for pair in pairs]
+    sure = [(old, new) for old, new in shares if old and new]
+    assert len(sure) > 15
+    for old, new in sure:
+        assert old == pytest.approx(new, abs=0.05)

@@ -27,6 +27,7 @@ from tests.support.fake_bluez import FakeBluez
 from tests.support.needs import real_data
 
 _SETS = ("mental-state", "story", "emokey", "dasps")
+_ANSWERED = (None, "low_confidence")  # the reasons of a state for which the network ran
 _INT8: dict[str, dict[str, Any]] = {"cnn1d": {}, "cotrain": {"epochs": 30, "comparisons": False}}
 
 
@@ -74,7 +75,7 @@ def _milliseconds(bundle: Bundle) -> float:
         began = time.process_time()
         (state,) = pipeline.push(Chunk(start, eeg[start : start + muse.rate]))
         state.to_json()
-        if state.probabilities:
+        if state.reason in _ANSWERED:
             times.append(time.process_time() - began)
     return 1000 * float(np.median(times))
 
@@ -91,5 +92,5 @@ def _megabytes(bundle: Bundle) -> float:
         bundle.save(path)
         chosen = device | {"model": str(path)}
         with daemon_in(folder, broker.port, chosen, env=bluez.environment) as daemon:
-            subscriber.next_state(lambda state: state["probabilities"], device["id"], 120)
+            subscriber.next_state(lambda state: state["reason"] in _ANSWERED, device["id"], 60)
             return float(psutil.Process(daemon.process.pid).memory_info().rss / 1e6)

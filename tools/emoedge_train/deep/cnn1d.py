@@ -10,7 +10,7 @@ _FEWEST_UNPADDED = 36  # inputs; of fewer, the kernels and pools would leave und
 _LEAK = 0.3
 
 
-class _BatchNormalisation(keras.layers.BatchNormalization):  # type: ignore[misc, name-defined]
+class _BatchNormalisation(keras.layers.BatchNormalization):  # type: ignore[misc]
     """Exports as one depthwise convolution.
 
     Keras's own exports as a multiplication, whose input the converter calibrates to the range of

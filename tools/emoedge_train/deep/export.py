@@ -73,7 +73,7 @@ def agreement(
     share = float(np.mean(found.argmax(axis=1) == expected.argmax(axis=1)))
     if share < _LEAST_AGREEMENT:
         log.warning(
-            "the exported model agrees with the trained one on only %.1f %% of windows, "
+            "the exported model agrees with the trained one on only %.2f %% of windows, "
             "as happens when it can hardly tell the classes apart; train for more epochs",
             100 * share,
         )

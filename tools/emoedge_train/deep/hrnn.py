@@ -14,7 +14,7 @@ UNITS = 32
 _FIRST_GAIN, _LATER_GAIN = 0.02, 0.6
 
 
-class GroupedGru(keras.layers.Layer):  # type: ignore[misc, name-defined]
+class GroupedGru(keras.layers.Layer):  # type: ignore[misc]
     """A GRU for each group of items: from (items, batch, width) to (groups, batch, units).
 
     All groups step together, so 62 electrodes take 7 steps. Each gives the sum of its states.

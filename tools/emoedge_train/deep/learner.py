@@ -185,7 +185,8 @@ def learner_for(
     used = [getattr(options, name) for name in LearningOptions.model_fields]
     key = repr((architecture, layout.channels, layout.features, images))
     key += repr((task.classes, task.components, used, domains))
-    _learners[key] = _learners.pop(key, None) or Learner(architecture, task, options, domains)
+    known = _learners.pop(key, None)
+    _learners[key] = known or Learner(architecture, task, options, domains)
     if len(_learners) > _KEPT_LEARNERS:
         del _learners[next(iter(_learners))]
     return _learners[key]

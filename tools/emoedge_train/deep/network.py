@@ -28,7 +28,7 @@ class Outputs(NamedTuple):
     """Logits of parts that must also classify by themselves."""
 
 
-class Network(keras.Model):  # type: ignore[misc, name-defined]
+class Network(keras.Model):  # type: ignore[misc]
     """From (batch, channels, columns) to `Outputs`. The batch size is fixed in each trace."""
 
     int8: ClassVar[bool] = False
