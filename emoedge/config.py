@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from emoedge.contracts.errors import EmoedgeError
-from emoedge.contracts.options import Options, RelativePath, parse_options
+from emoedge.contracts.options import Options, RelativePath, parse_options, resolve
 from emoedge.files import state_dir
 from emoedge.models.library import is_path
 from emoedge.registry import Catalogue, Registry
@@ -49,8 +49,7 @@ class DeviceConfig(Options):
     @field_validator("model")
     @classmethod
     def _locate_bundle(cls, model: str, info: ValidationInfo) -> str:
-        base: Path = (info.context or {}).get("base", Path())
-        return str(base.absolute() / Path(model).expanduser()) if is_path(model) else model
+        return str(resolve(Path(model), info).absolute()) if is_path(model) else model
 
 
 class Config(Options):
@@ -76,6 +75,8 @@ class Config(Options):
         ids = [device.id for device in self.device]
         if not ids:
             raise ValueError("it names no headband; add a [[device]] table with an id")
+        if not self.sink:
+            raise ValueError("[sink] names no sink; write [sink.mqtt] or [sink.jsonl]")
         if twice := next((name for name in ids if ids.count(name) > 1), None):
             raise ValueError(f"two devices have the id {twice!r}; give each its own")
         return self
@@ -84,7 +85,11 @@ class Config(Options):
 class Setup:
     """A configuration whose plugin names and options have been checked too."""
 
-    def __init__(self, values: dict[str, Any], registry: Registry, base: Path = Path()) -> None:
+    def __init__(
+        self, values: dict[str, Any], registry: Registry, path: Path | None = None
+    ) -> None:
+        self.path = path
+        base = path.absolute().parent if path else Path()
         self.config = parse_options(Config, values, base=base)
         self.source_options: dict[str, Options] = {}
         for number, device in enumerate(self.config.device, 1):
@@ -108,7 +113,7 @@ def _check_exists(catalogue: Catalogue[Any], name: str, key: str) -> None:
 def load_setup(path: Path, registry: Registry) -> Setup:
     text = read_text(path)
     try:
-        return Setup(tomllib.loads(text), registry, path.absolute().parent)
+        return Setup(tomllib.loads(text), registry, path)
     except tomllib.TOMLDecodeError as error:
         remedy = (
             "replace its curly quotes with straight ones"

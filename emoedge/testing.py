@@ -8,15 +8,13 @@ import asyncio
 import json
 import tempfile
 from collections.abc import Mapping
-from concurrent.futures import Future
 from contextlib import aclosing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.features import Choice, Preparation
 from emoedge.contracts.learning import Examples
 from emoedge.contracts.options import parse_options
@@ -31,6 +29,7 @@ from emoedge.contracts.plugins import (
 )
 from emoedge.contracts.signal import Chunk, Packet, Source, Status, StreamInfo
 from emoedge.contracts.sinks import DeviceInfo, Health, Reading, Roster
+from emoedge.daemon.loading import IdleAppliance
 from emoedge.models.bundle import Bundle
 from emoedge.models.fitting import Recipe, fit_bundle
 from emoedge.models.model import Model, untrained_bundle
@@ -122,24 +121,15 @@ def check_sink(plugin: SinkPlugin, /, **options: Any) -> None:
     events: list[Any] = [Roster((device,)), Health("check", {"battery": None}), object()]
     events += [*_readings(model), Roster(())]
     with tempfile.TemporaryDirectory() as folder:
-        sink = plugin.create(parse_options(plugin.options, options), _IdleAppliance(Path(folder)))
+        sink = plugin.create(
+            parse_options(plugin.options, options), IdleAppliance("check", Path(folder))
+        )
         sink.start()
         try:
             for event in events:
                 sink.publish(event)
         finally:
             sink.close()
-
-
-@dataclass(frozen=True)
-class _IdleAppliance:
-    state_dir: Path
-    node: str = "check"
-
-    def request(self, device: str, action: str, arguments: Mapping[str, Any]) -> Future[Any]:
-        refusal: Future[Any] = Future()
-        refusal.set_exception(EmoedgeError("no daemon is running; this is a check"))
-        return refusal
 
 
 def _expect(holds: object, rule: str) -> None:

@@ -46,6 +46,8 @@ class Smoothing(Options):
     """Usable windows that an electrode needs before it counts."""
     max_gap: int = Field(10, ge=0)
     """After more bad windows in a row than this, an electrode starts afresh."""
+    from_baseline: bool = False
+    """Start from the baseline, if there is one, so that the first states are cautious."""
 
 
 class Preparation(Options):

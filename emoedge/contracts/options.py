@@ -21,12 +21,15 @@ class Options(BaseModel):
     )
 
 
-def _from_base_folder(path: Path, info: ValidationInfo) -> Path:
+def resolve(path: Path, info: ValidationInfo) -> Path:
     base: Path = (info.context or {}).get("base", Path())
-    return base / path.expanduser()
+    try:
+        return base / path.expanduser()
+    except RuntimeError:
+        raise ValueError("no such user has a home folder; write ~/ for your own") from None
 
 
-RelativePath = Annotated[Path, AfterValidator(_from_base_folder)]
+RelativePath = Annotated[Path, AfterValidator(resolve)]
 """A path option. A relative one starts from the folder of the file that gave it."""
 
 OptionsT = TypeVar("OptionsT", bound=BaseModel)

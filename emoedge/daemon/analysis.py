@@ -20,6 +20,7 @@ from emoedge.pipeline.tracking import Baseline
 log = logging.getLogger(__name__)
 
 _HANG_SECONDS = 2.0
+_STALE_SECONDS = 3.0  # an older second would be published as if it were now
 _SWAP_SECONDS = 10.0
 
 
@@ -50,8 +51,11 @@ class Analysis:
     def wedged(self) -> bool:
         return self._hung is not None and not self._hung.done()
 
-    async def step(self, second: Second) -> Step:
+    async def step(self, second: Second, waited: float) -> Step:
         if self.wedged:
+            return self.pass_over(second, "model_error")
+        if waited > _STALE_SECONDS and second.eeg is not None:
+            self._report("the model is too slow for a state every second")
             return self.pass_over(second, "model_error")
         job = self._worker.submit(partial(self._step, self._pipeline, second, self._interrupted))
         self._interrupted = False
@@ -80,10 +84,7 @@ class Analysis:
     async def use(self, model: Model) -> None:
         """Swap the model between two seconds. If that fails, the old one stays."""
         if self.wedged:
-            # A thread cannot be killed, only left behind.
-            self._pipeline = Pipeline(self._pipeline.source, model, self._device)
-            self._worker.close()
-            self._worker, self._hung = Worker(f"pipeline-{self._device}"), None
+            self.start_afresh(model)
             return
         try:
             await finish(self._worker.submit(partial(self._pipeline.use, model)), _SWAP_SECONDS)
@@ -94,6 +95,12 @@ class Analysis:
                 f"model {model.info.name!r}: it fails on this signal "
                 f"({type(error).__name__}: {error}); choose another"
             ) from error
+
+    def start_afresh(self, model: Model) -> None:
+        """A new pipeline on a new thread. One that hangs cannot be killed, only left behind."""
+        self._pipeline = Pipeline(self._pipeline.source, model, self._device)
+        self._worker.close()
+        self._worker, self._hung = Worker(f"pipeline-{self._device}"), None
 
     def set_baseline(self, baseline: Baseline | None, new_wearer: bool) -> None:
         """Takes effect before the next second. Nothing of an earlier wearer's signal remains."""

@@ -58,8 +58,7 @@ class Device:
         self._baseline_given: object = None
         self._analysis = Analysis(config.id, source.info, model, self._wearing.observe)
         self._switch = ModelSwitch(config, source.info, self._analysis, shared.library)
-        self._configured_name = model.info.name
-        self._installed = shared.library.names()
+        self._installed = shared.library.versions()
         self._health = HealthReport()
         self._disk_error: str | None = None
         self._paused = shared.choices.is_paused(config.id)
@@ -71,7 +70,9 @@ class Device:
     def info(self) -> DeviceInfo:
         model = self._analysis.model.info
         personal = [PERSONAL] if self._switch.personal else []
-        names = dict.fromkeys([*self._installed, self._configured_name, *personal, model.name])
+        names = dict.fromkeys(
+            [*self._installed, self._switch.configured.info.name, *personal, model.name]
+        )
         return DeviceInfo(self.id, self._stream, model, tuple(names), self._paused)
 
     async def run(self) -> None:
@@ -87,12 +88,12 @@ class Device:
     async def _publish(self) -> None:
         loop = asyncio.get_running_loop()
         while True:
-            second = await self.feed.seconds.get()
+            second, complete_at = await self.feed.seconds.get()
             await self._follow_wearer()
             if self._paused:
                 step = self._analysis.pass_over(second, "paused")
             else:
-                step = await self._analysis.step(second)
+                step = await self._analysis.step(second, waited=loop.time() - complete_at)
             if self._paused and step.state.reason != "paused":  # asked for while it was analysed
                 step = self._analysis.pass_over(second, "paused")
             quality = step.assessed.quality
@@ -124,26 +125,29 @@ class Device:
                 await self._store_choice(None)
             await self._switch.settle()  # before the next second, which may be another person's
             self._shared.changed()
-        # After the model, since the one before it may have had no use for a baseline.
         if handed_over or view.baseline is not self._baseline_given:
             self._wearer, self._baseline_given = view.wearer, view.baseline
             self._analysis.set_baseline(view.baseline, new_wearer=handed_over)
 
-    async def look_around(self, installed: list[str]) -> None:
+    async def look_around(self, installed: Mapping[str, int]) -> None:
         """Notice what the command line has installed or chosen."""
-        self._installed = installed
+        self._note_installed(installed)
         async with self._storing:
             stored = await self._on_disk(partial(self._shared.choices.model, self.id))
             if stored != self._stored_choice:
                 self._switch.chosen = self._stored_choice = stored
         await self._switch.settle()
 
+    def _note_installed(self, installed: Mapping[str, int]) -> None:
+        for name, _ in installed.items() - self._installed.items():
+            self._switch.note_replaced(name)
+        self._installed = dict(installed)
+
     async def reconfigure(self, config: DeviceConfig, model: Model) -> None:
         """Take new model settings. `model` is the configured one, which is known to load."""
         if config.model != self._switch.config.model:
             self._switch.chosen = None
-        self._configured_name = model.info.name
-        self._switch.reconfigure(config)
+        self._switch.reconfigure(config, model)
         await self._store(partial(self._shared.choices.note_configured, self.id, config.model))
         await self._switch.settle()
 
@@ -167,14 +171,16 @@ class Device:
 
     async def _use_model(self, name: str) -> Mapping[str, Any]:
         # Names only: a request must never make the daemon open a path.
-        self._installed = await self._on_disk(self._shared.library.names)
+        self._note_installed(await self._on_disk(self._shared.library.versions))
         if name not in self.info.models:
             advice = suggest(name[:64], self.info.models)
             raise EmoedgeError(f"no installed model is called {name[:64]!r}; {advice}")
         if name == PERSONAL and self._switch.personal:
             chosen = None
         else:
-            chosen = self._switch.config.model if name == self._configured_name else name
+            chosen = (
+                self._switch.config.model if name == self._switch.configured.info.name else name
+            )
         await self._switch.choose(chosen)
         saved = await self._store_choice(chosen)
         model = self._analysis.model.info

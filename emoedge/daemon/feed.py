@@ -22,7 +22,8 @@ class Feed:
         self._cutter = Cutter(source.info)
         self._due = 0.0  # when to call the open second silent
         self._delivering = False
-        self.seconds: asyncio.Queue[Second] = asyncio.Queue(_QUEUED_SECONDS)
+        self.seconds: asyncio.Queue[tuple[Second, float]] = asyncio.Queue(_QUEUED_SECONDS)
+        """Each with the event loop's time at which it was complete."""
         self.status: dict[str, Any] = {}
 
     async def run(self) -> None:
@@ -36,7 +37,9 @@ class Feed:
         while True:
             try:
                 await self._read(backoff)
-            except (Exception, SystemExit) as error:
+            except (Exception, SystemExit, asyncio.CancelledError) as error:
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from None
                 problem = f"the source failed: {type(error).__name__}: {error}"
                 log.warning("%s: %s", self._device, problem, extra={"device": self._device})
                 self.status["source_error"] = problem
@@ -53,15 +56,21 @@ class Feed:
                 if isinstance(event, Status):
                     self.status.update(event.values)
                 elif isinstance(event, Chunk):
-                    self._delivering = True
-                    try:
-                        for second in self._cutter.push(event):
-                            await self.seconds.put(second)
-                            backoff.reset()
-                            self.status.pop("source_error", None)
-                    finally:
-                        self._delivering = False
+                    seconds, now = self._cutter.push(event), loop.time()
+                    if seconds:
+                        await self._deliver(seconds, now)
+                        backoff.reset()
+                    if seconds or len(event.eeg):
                         self._due = loop.time() + _SILENCE_SECONDS
+
+    async def _deliver(self, seconds: list[Second], now: float) -> None:
+        self.status.pop("source_error", None)
+        self._delivering = True  # no silent second may slip in between these
+        try:
+            for second in seconds:
+                await self.seconds.put((second, now))
+        finally:
+            self._delivering = False
 
     async def _fill_silence(self) -> None:
         loop = asyncio.get_running_loop()
@@ -69,6 +78,6 @@ class Feed:
             await asyncio.sleep(max(self._due - loop.time(), 0.01))
             now = loop.time()
             if now >= self._due and not self._delivering and not self.seconds.full():
-                self.seconds.put_nowait(self._cutter.skip())
+                self.seconds.put_nowait((self._cutter.skip(), now))
                 # After a stall of the whole process, do not make up for every second missed.
                 self._due = max(self._due + 1, now + 0.5)

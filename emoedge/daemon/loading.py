@@ -1,16 +1,28 @@
-"""Builds a device's source and model from its configuration, and refuses what does not fit."""
+"""Builds sources, models and sinks from the configuration, and refuses what does not fit."""
+
+from collections.abc import Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from emoedge.config import DeviceConfig, Setup
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Source, StreamInfo
+from emoedge.contracts.sinks import Appliance, Sink
 from emoedge.models.bundle import Bundle
 from emoedge.models.library import Library
 from emoedge.models.model import Model
 from emoedge.pipeline.pipeline import observer_for
+from emoedge.registry import Registry
 
 
 def load_model(
-    wanted: str | Bundle, device: DeviceConfig, source: StreamInfo, library: Library
+    wanted: str | Bundle,
+    device: DeviceConfig,
+    source: StreamInfo,
+    library: Library,
+    replacing: bool = False,
 ) -> Model:
     if isinstance(wanted, Bundle):
         bundle = wanted
@@ -35,8 +47,9 @@ def load_model(
         )
     model = Model(bundle, library.registry, device.min_confidence)
     observer_for(model, source)
-    if manifest.basis != "untrained":
-        model.rehearse()
+    # At the start, a classifier that fails should cost its own device and not the daemon.
+    if replacing or manifest.basis != "untrained":
+        Model(bundle, library.registry).rehearse()
     return model
 
 
@@ -58,3 +71,34 @@ def load_device(device: DeviceConfig, setup: Setup, library: Library) -> tuple[S
             "check its options, or report this to its author"
         ) from error
     return source, model
+
+
+def load_sink(name: str, setup: Setup, registry: Registry, appliance: Appliance) -> Sink:
+    try:
+        return registry.sinks[name].create(setup.sink_options[name], appliance)
+    except Exception as error:
+        raise EmoedgeError(f"sink.{name}: {error}") from error
+
+
+@dataclass(frozen=True)
+class IdleAppliance:
+    """For creating a sink only to check it."""
+
+    node: str
+    state_dir: Path
+
+    def request(self, device: str, action: str, arguments: Mapping[str, Any]) -> Future[Any]:
+        refusal: Future[Any] = Future()
+        refusal.set_exception(EmoedgeError("no daemon is running; this is a check"))
+        return refusal
+
+
+def load_all(setup: Setup, library: Library) -> dict[str, tuple[Source, Model]]:
+    """Each device's source and model, once the sinks have been checked too."""
+    idle = IdleAppliance(setup.config.node, library.state_dir)
+    try:
+        for name in setup.sink_options:
+            load_sink(name, setup, library.registry, idle)
+        return {device.id: load_device(device, setup, library) for device in setup.config.device}
+    except EmoedgeError as error:
+        raise EmoedgeError(f"{setup.path}: {error}" if setup.path else str(error)) from None

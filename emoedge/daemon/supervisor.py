@@ -16,7 +16,7 @@ from emoedge.contracts.signal import Source
 from emoedge.contracts.sinks import Health, Roster, SinkEvent
 from emoedge.daemon.choices import Choices
 from emoedge.daemon.device import Device, Shared
-from emoedge.daemon.loading import load_device
+from emoedge.daemon.loading import load_all, load_sink
 from emoedge.daemon.notify import Notifier
 from emoedge.daemon.outlet import Outlet
 from emoedge.daemon.wearing import Learning
@@ -48,6 +48,7 @@ class Supervisor:
         self._notifier = Notifier()
         self._devices: dict[str, tuple[Device, asyncio.Task[None]]] = {}
         self._outlets: dict[str, Outlet] = {}
+        self._started_by: dict[str, Setup] = {}
         self._roster: Roster | None = None
         self._health: dict[str, Health] = {}
         self._open_requests = threading.BoundedSemaphore(_OPEN_REQUESTS)
@@ -67,9 +68,9 @@ class Supervisor:
     async def run(self) -> int:
         """Serve until `stop`, and give the exit status."""
         try:
-            loaded = self._load_devices(self._setup)
+            loaded = load_all(self._setup, self._shared.library)
             for name in self._setup.sink_options:
-                await self._start_sink(name)
+                await self._start_sink(name, self._setup)
             self._start_devices(loaded)
             self._ready()
             async with asyncio.TaskGroup() as tasks:
@@ -143,10 +144,6 @@ class Supervisor:
         log.info(status)
         self._notifier.ready(status)
 
-    def _load_devices(self, setup: Setup) -> dict[str, tuple[Source, Model]]:
-        library = self._shared.library
-        return {device.id: load_device(device, setup, library) for device in setup.config.device}
-
     def _start_devices(self, loaded: Mapping[str, tuple[Source, Model]]) -> None:
         for config in self._setup.config.device:
             if config.id not in self._devices:
@@ -171,14 +168,10 @@ class Supervisor:
             del self._devices[device]
             self._health.pop(device, None)
 
-    async def _start_sink(self, name: str) -> None:
-        try:
-            sink = self._registry.sinks[name].create(self._setup.sink_options[name], self)
-        except Exception as error:
-            raise EmoedgeError(f"sink.{name}: {error}") from error
-        outlet = Outlet(name, sink)
+    async def _start_sink(self, name: str, setup: Setup) -> None:
+        outlet = Outlet(name, load_sink(name, setup, self._registry, self))
         await outlet.start()
-        self._outlets[name] = outlet
+        self._outlets[name], self._started_by[name] = outlet, setup
         if self._roster:
             outlet.send(self._roster)
         for health in self._health.values():
@@ -188,7 +181,7 @@ class Supervisor:
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
             try:
-                names = self._shared.disk.submit(self._shared.library.names)
+                names = self._shared.disk.submit(self._shared.library.versions)
                 installed = await finish(names, _PATIENCE_SECONDS)
                 for device, _ in list(self._devices.values()):
                     await device.look_around(installed)
@@ -202,7 +195,9 @@ class Supervisor:
             self._notifier.reloading()
             try:
                 setup = await run_apart(self._read_setup, _PATIENCE_SECONDS)
-                loaded = await run_apart(partial(self._load_devices, setup), _PATIENCE_SECONDS)
+                loaded = await run_apart(
+                    partial(load_all, setup, self._shared.library), _PATIENCE_SECONDS
+                )
                 await self._apply(setup, loaded)
             except (EmoedgeError, OSError) as error:
                 log.error("the reload failed: %s", str(error) or "a plugin did not answer")
@@ -220,12 +215,22 @@ class Supervisor:
         for config in kept:
             await self._devices[config.id][0].reconfigure(config, loaded[config.id][1])
         self._announce()
-        for name in list(self._outlets):
-            if old.sink_options.get(name) != setup.sink_options.get(name):
-                await self._outlets.pop(name).close()
-        for name in setup.sink_options:
-            if name not in self._outlets:
-                await self._start_sink(name)
+        for name in {*self._outlets, *setup.sink_options}:
+            await self._renew_sink(name, setup)
+
+    async def _renew_sink(self, name: str, setup: Setup) -> None:
+        """The old one must close first, to free its port. It comes back if the new one fails."""
+        before = self._started_by.get(name) if name in self._outlets else None
+        if before and before.sink_options[name] == setup.sink_options.get(name):
+            return
+        if before:
+            await self._outlets.pop(name).close()
+        for attempt in filter(None, (setup, before) if name in setup.sink_options else ()):
+            try:
+                await self._start_sink(name, attempt)
+                return
+            except EmoedgeError as error:
+                log.error("the reload failed: %s", error)
 
 
 def _stream(setup: Setup, device: str) -> object:

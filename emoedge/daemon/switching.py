@@ -26,6 +26,7 @@ class ModelSwitch:
         self, config: DeviceConfig, source: StreamInfo, analysis: Analysis, library: Library
     ) -> None:
         self.config = config
+        self.configured = analysis.model
         self.chosen: str | None = None
         self.personal: Bundle | None = None
         self.error: str | None = None
@@ -33,44 +34,49 @@ class ModelSwitch:
         self._analysis = analysis
         self._library = library
         self._tried: str | Bundle | None = config.model
+        self._running: str | Bundle = config.model
         self._lock = asyncio.Lock()
 
     @property
     def _wanted(self) -> str | Bundle:
         return self.chosen or self.personal or self.config.model
 
-    @property
-    def settled(self) -> bool:
-        return self._wanted == self._tried
-
     async def choose(self, name: str | None) -> None:
         """Raises, and changes nothing, if that model cannot run."""
         async with self._lock:
             wanted = name or self.personal or self.config.model
-            await self._analysis.use(await self._load(wanted))
-            self.chosen, self._tried, self.error = name, wanted, None
+            await self._swap(wanted)
+            self.chosen, self._tried = name, wanted
 
-    def reconfigure(self, config: DeviceConfig) -> None:
+    def reconfigure(self, config: DeviceConfig, configured: Model) -> None:
         """The next `settle` loads the model again, as its file may have changed too."""
-        self.config, self._tried = config, None
+        self.config, self.configured, self._tried = config, configured, None
+
+    def note_replaced(self, name: str) -> None:
+        if self._tried == name:
+            self._tried = None
 
     async def settle(self) -> None:
         """Change to the wanted model. One that cannot run is reported and not tried again."""
         async with self._lock:
-            if self.settled:
-                return
-            self._tried = wanted = self._wanted
-            try:
-                await self._analysis.use(await self._load(wanted))
-                self.error = None
-            except EmoedgeError as error:
-                self.error = str(error)
-                log.error("%s: %s", self.config.id, error, extra={"device": self.config.id})
-                if self._analysis.model.info.basis == "personal":  # perhaps another wearer's
-                    await self._analysis.use(await self._load(self.config.model))
+            if self._wanted != self._tried:
+                self._tried = wanted = self._wanted
+                try:
+                    await self._swap(wanted)
+                except EmoedgeError as error:
+                    self.error = str(error)
+                    log.error("%s: %s", self.config.id, error, extra={"device": self.config.id})
+            if isinstance(self._running, Bundle) and self._running != self.personal:
+                # It was rolled back, erased or another wearer's, and must go whatever has failed.
+                self._analysis.start_afresh(self.configured)
+                self._running = self.config.model
+
+    async def _swap(self, wanted: str | Bundle) -> None:
+        await self._analysis.use(await self._load(wanted))
+        self._running, self.error = wanted, None
 
     async def _load(self, wanted: str | Bundle) -> Model:
-        job = partial(load_model, wanted, self.config, self._source, self._library)
+        job = partial(load_model, wanted, self.config, self._source, self._library, replacing=True)
         try:
             return await run_apart(job, _LOAD_SECONDS)
         except EmoedgeError:

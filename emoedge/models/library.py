@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,14 @@ class Library:
 
     def names(self) -> list[str]:
         return [*self.untrained(), *self.bundles()]
+
+    def versions(self) -> dict[str, int]:
+        """Each name, with a number that changes when its file is replaced."""
+        stamps = dict.fromkeys(self.untrained(), 0)
+        for name, path in self.bundles().items():
+            with suppress(OSError):
+                stamps[name] = path.stat().st_mtime_ns
+        return stamps
 
     def find(
         self, model: str, source: StreamInfo, options: Mapping[str, Any] | None = None

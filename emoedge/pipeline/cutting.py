@@ -7,6 +7,8 @@ import numpy as np
 
 from emoedge.contracts.signal import Array, Chunk, StreamInfo
 
+_LONGEST_GAP = 25 * 3600  # seconds
+
 
 @dataclass(frozen=True)
 class Second:
@@ -36,6 +38,8 @@ class Cutter:
         if behind > 0:
             self._shift += math.ceil(behind / self._rate) * self._rate
         second, filled = divmod(chunk.index + self._shift, self._rate)
+        if second - self._closed > _LONGEST_GAP:
+            raise ValueError(f"the index jumps by over a day, to {chunk.index}; count from 0")
         seconds = [self._close() for _ in range(second - self._closed)]
         self._filled = filled
         taken = 0

@@ -1,10 +1,11 @@
 """The one pipeline that the daemon, `replay` and the trainer all run."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.features import Preparation
 from emoedge.contracts.signal import Chunk, StreamInfo
 from emoedge.contracts.state import Reason, State
 from emoedge.models.model import Decision, Model
@@ -12,6 +13,7 @@ from emoedge.pipeline.cutting import Cutter, Second
 from emoedge.pipeline.observing import Observer
 from emoedge.pipeline.quality import Assessed, QualityGate
 from emoedge.pipeline.tracking import Baseline
+from emoedge.spectrum import BANDS
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -33,13 +35,15 @@ class Pipeline:
         self, source: StreamInfo, model: Model, device: str = "replay", start: datetime = EPOCH
     ) -> None:
         self.source = source
-        self.model = model
         self._device = device
         self._start = start
         self._cutter = Cutter(source)
         self._gate = QualityGate(source)
-        self._observer = observer_for(model, source)
         self._recent: deque[Assessed] = deque(maxlen=_KEPT_SECONDS)
+        # A baseline holds only for features that are taken in the same way.
+        self._baselines: dict[str, Baseline] = {}
+        self._plain = _way_of_measuring(Preparation(), source.channels)
+        self.use(model)
 
     def push(self, chunk: Chunk) -> list[State]:
         """One state for each second that the chunk completes."""
@@ -61,10 +65,14 @@ class Pipeline:
     def use(self, model: Model) -> None:
         """Change the model. The last seconds warm it up, so that no state is lost."""
         observer = observer_for(model, self.source)
+        tracker, way = observer.tracker, _way_of_measuring(model.manifest, model.channels)
+        kept = tracker.baseline and self._baselines.get(way)
+        if kept:
+            tracker.baseline = replace(kept)  # a copy, or these seconds would count twice
         for assessed in self._recent:
             observer.observe(assessed)
-        if self.baseline and observer.tracker.baseline and observer.layout == self._observer.layout:
-            observer.tracker.baseline = self.baseline
+        if tracker.baseline:
+            tracker.baseline = self._baselines[way] = kept or tracker.baseline
         self.model, self._observer = model, observer
 
     def forget_signal(self) -> None:
@@ -75,17 +83,14 @@ class Pipeline:
 
     @property
     def baseline(self) -> Baseline | None:
-        """The wearer's baseline, if the model uses one. Set it to None for a new wearer."""
-        return self._observer.tracker.baseline
+        """The wearer's baseline of plain `de`, once a model has needed it. Setting it drops all."""
+        return self._baselines.get(self._plain)
 
     @baseline.setter
     def baseline(self, baseline: Baseline | None) -> None:
-        tracker = self._observer.tracker
-        if tracker.baseline is None:
-            return
-        if baseline is None or baseline.mean.shape != tracker.baseline.mean.shape:
-            baseline = Baseline(0 * tracker.baseline.mean, 0 * tracker.baseline.count)
-        tracker.baseline = baseline
+        fits = baseline and baseline.mean.shape == (len(self.source.channels), len(BANDS))
+        self._baselines = {self._plain: baseline} if baseline and fits else {}
+        self.use(self.model)
 
     def _state(self, assessed: Assessed, outcome: Decision | Reason) -> State:
         time = self._start + timedelta(seconds=assessed.offset)
@@ -102,6 +107,11 @@ class Pipeline:
             valence=outcome.valence,
             arousal=outcome.arousal,
         )
+
+
+def _way_of_measuring(preparation: Preparation, channels: tuple[str, ...]) -> str:
+    shaping = (preparation.window, preparation.band_pass, preparation.common_average)
+    return repr((channels, preparation.features, shaping))
 
 
 def observer_for(model: Model, source: StreamInfo) -> Observer:

@@ -1,5 +1,6 @@
 """Judges each second: contact, blinks, jaw, movement and loss. docs/signal.md has the method."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from emoedge.spectrum import band_powers
 _BANDS = ((1.0, 8.0), (8.0, 20.0), (20.0, 45.0))
 
 # RMS in µV.
-_FLAT = 0.2
+_FLAT, _CONVERTER_NOISE = 0.2, 1.2
 _SLOW_DISTURBED, _SLOW_FAIR, _SLOW_POOR, _SLOW_NO_BLINK = 30.0, 60.0, 180.0, 450.0
 _RHYTHM_POOR = 80.0
 _FAST_JAW, _FAST_FAIR, _FAST_POOR = 10.0, 12.0, 30.0
@@ -96,17 +97,17 @@ class QualityGate:
         levels = np.sqrt(band_powers(eeg, self._info.rate, _BANDS)).tolist()
         lost = [loss > _MOST_LOSS for loss in losses]
         dead = [
-            (stuck or max(level) < _FLAT) and not gone
+            (stuck or _is_flat(*level)) and not gone
             for stuck, level, gone in zip(railed, levels, lost, strict=True)
         ]
         ocular = self._ocular(eeg, levels)
-        jaw = not any(dead) and self._is_jaw(levels)
+        jaw = self._is_jaw(levels, dead)
         movement = _is_moving(second.motion)
 
         sound, usable = [], []
         for index, electrode in enumerate(self._electrodes):
             slow, rhythm, fast = levels[index]
-            if not (jaw or lost[index]):
+            if dead[index] or not (jaw or lost[index]):
                 electrode.judge(slow, rhythm, fast, dead[index], index in ocular)
             bridged = electrode.should_bridge(
                 slow > _SLOW_DISTURBED or losses[index] > _SLIGHT_LOSS
@@ -141,10 +142,11 @@ class QualityGate:
                     found.update((left, right))
         return found
 
-    def _is_jaw(self, levels: list[list[float]]) -> bool:
+    def _is_jaw(self, levels: list[list[float]], dead: list[bool]) -> bool:
         """Muscle noise rises at once on both sides of the head."""
         tense = [
-            one.is_tense(level[2]) for one, level in zip(self._electrodes, levels, strict=True)
+            one.is_tense(level[2]) and not gone
+            for one, level, gone in zip(self._electrodes, levels, dead, strict=True)
         ]
         both_sides = any(tense[left] and tense[right] for left, right in self._twins)
         self._jaw_seconds = self._jaw_seconds + 1 if both_sides else 0
@@ -188,6 +190,12 @@ def _railed(eeg: Array) -> list[bool]:
     stuck = ((eeg == top) | (eeg == bottom)).mean(axis=1) > _RAIL_SHARE
     railed: list[bool] = (stuck & ((top - bottom)[:, 0] > _RAIL_SPAN)).tolist()
     return railed
+
+
+def _is_flat(slow: float, rhythm: float, fast: float) -> bool:
+    """Cleaned EEG can be as faint as a converter's own noise, but it falls with frequency."""
+    faint = math.hypot(slow, rhythm, fast) < _CONVERTER_NOISE
+    return faint and (fast > max(slow, rhythm) or max(slow, rhythm, fast) < _FLAT)
 
 
 def _is_moving(motion: Array | None) -> bool:

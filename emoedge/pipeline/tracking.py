@@ -14,12 +14,12 @@ _NO_KNOWLEDGE = 1e12  # a variance at which the first measurement is taken as it
 class _Filter:
     """The gain of one electrode, whose features are random walks under noise of variance 1."""
 
-    def __init__(self, settings: Smoothing) -> None:
+    def __init__(self, settings: Smoothing, starts_settled: bool) -> None:
         gain = 1 / settings.windows
         # The drift at which the Kalman gain settles on 1/windows.
         self._drift = gain**2 / (1 - gain) if gain < 1 else _NO_KNOWLEDGE
         self._max_gap = settings.max_gap
-        self._variance = _NO_KNOWLEDGE
+        self._variance = self._first_variance = gain if starts_settled else _NO_KNOWLEDGE
         self._missed = 0
         self.seen = 0
 
@@ -31,7 +31,7 @@ class _Filter:
             return self._variance
         self._missed += 1
         if self._missed > self._max_gap:
-            self._variance, self.seen = _NO_KNOWLEDGE, 0
+            self._variance, self.seen = self._first_variance, 0
         return 0.0
 
 
@@ -52,7 +52,10 @@ class Tracker:
     """From unsmoothed features to those that a model is given. Stored features can be fed too."""
 
     def __init__(self, preparation: Preparation, shape: tuple[int, int]) -> None:
-        self._filters = [_Filter(preparation.smoothing) for _ in range(shape[0])]
+        self._from_baseline = bool(preparation.baseline and preparation.smoothing.from_baseline)
+        self._filters = [
+            _Filter(preparation.smoothing, self._from_baseline) for _ in range(shape[0])
+        ]
         self._warm_up = preparation.smoothing.warm_up
         self._mean = np.zeros(shape)
         self._span = preparation.baseline
@@ -63,11 +66,15 @@ class Tracker:
         present = [not math.isnan(first) for first in raw[:, 0].tolist()]
         measured = raw if all(present) else np.where(np.isnan(raw), 0.0, raw)
         gains = np.array([one.gain(ok) for one, ok in zip(self._filters, present, strict=True)])
-        values = self._mean = self._mean + gains[:, None] * (measured - self._mean)
         if self.baseline and self._span:
             self.baseline.update(measured, np.array(present), self._span)
+            if self._from_baseline:  # then it is the distance from the baseline that is smoothed
+                measured = measured - self.baseline.mean
+        values = self._mean = self._mean + gains[:, None] * (measured - self._mean)
+        if self.baseline and not self._from_baseline:
             values = values - self.baseline.mean
         seen = [one.seen for one in self._filters]
         if not all(seen):
-            values = np.where(np.array(seen)[:, None] > 0, values, np.nan)
+            known = np.array(seen)[:, None] > 0
+            self._mean, values = self._mean * known, np.where(known, values, np.nan)
         return values, np.array([count >= self._warm_up for count in seen])

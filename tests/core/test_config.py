@@ -29,6 +29,8 @@ def load(tmp_path, text, encoding="utf-8"):
         (DEVICE.replace("[[device]]", "[device]"), "two brackets"),
         (DEVICE.replace('"room-12"', "“room”"), "line 2.*curly quotes"),
         (DEVICE + DEVICE, "two devices have the id 'room-12'"),
+        (DEVICE + 'model = "~nobody-at-all/m"', r"device\[1\].model: no such user"),
+        (DEVICE + "[sink]", "names no sink"),
         ("[[device]]", r"device\[1\].id: this key is required"),
         ('node = "a"', "names no headband"),
     ],

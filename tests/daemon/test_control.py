@@ -1,8 +1,12 @@
+import shutil
+
 import pytest
 
+from emoedge.daemon.choices import Choices
 from tests.support.bundles import linear_bundle
 from tests.support.commands import run, wait_until
 from tests.support.daemon import Daemon, simulated
+from tests.support.needs import ROOT
 
 
 @pytest.fixture
@@ -107,3 +111,34 @@ def test_a_reload_adds_and_removes_devices_and_sinks(tmp_path, broker, subscribe
         assert subscriber.last("homeassistant/device/+/goes/config") == ""
         wait_until(lambda: out.exists() and '"comes"' in out.read_text())
     assert_no_second_lost(subscriber.states("stays"))
+
+
+def test_a_replaced_bundle_takes_over(tmp_path, broker, subscriber, installed):
+    with Daemon(tmp_path, simulated(mood="positive", model="mine"), port=broker.port):
+        subscriber.next_state(lambda state: state["state"] == "glad")
+        linear_bundle(("down", "up")).save(installed / "mine.emomodel")
+        subscriber.next_state(lambda state: state["state"] == "up")
+    assert_no_second_lost(subscriber.states())
+
+
+@pytest.mark.parametrize(
+    "mistake", [{"password_file": "typo"}, {"password_credential": "only-under-systemd"}]
+)
+def test_a_mistake_in_a_reloaded_sink_leaves_the_old_one(tmp_path, broker, subscriber, mistake):
+    with Daemon(tmp_path, simulated(), port=broker.port) as daemon:
+        subscriber.next_state()
+        daemon.reload(sink={"mqtt": {"port": broker.port, "username": "a", **mistake}})
+        wait_until(lambda: "the reload failed" in daemon.log)
+        offset = subscriber.next_state()["offset"]
+        subscriber.next_state(lambda state: state["offset"] > offset + 20)
+
+
+def test_a_bad_choice_leaves_the_personal_model(tmp_path, broker, subscriber, installed, state_dir):
+    shutil.copytree(ROOT / "tests/promises/v1/state/wearers", state_dir / "wearers")
+    with Daemon(tmp_path, simulated(wearer="ada"), port=broker.port) as daemon:
+        subscriber.next_state(runs("personal"))
+        Choices(state_dir).choose_model("one", "cut")
+        wait_until(lambda: "truncated" in daemon.log)
+        subscriber.next_state(runs("personal"))
+        subscriber.request("one", "assign", wearer="another")
+        subscriber.next_state(runs("asymmetry"))

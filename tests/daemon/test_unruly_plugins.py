@@ -50,7 +50,7 @@ def test_a_hung_classifier_can_be_replaced_and_does_not_block_the_exit(
 def test_a_source_that_fails_or_falls_silent_comes_back(tmp_path, broker, subscriber):
     device = simulated() | {"source": "unruly"}
     with Daemon(tmp_path, device, port=broker.port, env=install_unruly(tmp_path)):
-        for fault in ("silent", "raise"):
+        for fault in ("silent", "raise", "cancel"):
             subscriber.next_state(has_reason(None))
             set_fault(tmp_path, "source", fault)
             subscriber.next_state(has_reason("no_signal"))
@@ -108,3 +108,20 @@ def test_the_watchdog_is_fed_only_while_the_pipeline_moves(tmp_path, broker, sub
             wait_until(lambda: news() and heard.count("READY=1") == 2)
         news()
     assert heard.index("RELOADING=1") < heard.index("STOPPING=1")
+
+
+def test_a_slow_classifier_does_not_pass_off_old_seconds_as_new(tmp_path, broker, subscriber):
+    env = install_unruly(tmp_path)
+    set_fault(tmp_path, "classifier", "slow")
+    with Daemon(tmp_path, simulated(model="unruly"), port=broker.port, env=env) as daemon:
+        subscriber.next_state(has_reason("model_error"))
+        wait_until(lambda: "too slow" in daemon.log or "stopped answering" in daemon.log)
+
+
+def test_a_classifier_that_fails_never_replaces_one_that_works(tmp_path, broker, subscriber):
+    env = install_unruly(tmp_path)
+    set_fault(tmp_path, "classifier", "raise")
+    with Daemon(tmp_path, simulated(), port=broker.port, env=env):
+        subscriber.next_state()
+        assert "on demand" in subscriber.request("one", "use_model", model="unruly")["error"]
+        assert subscriber.next_state(has_reason(None))["model"]["name"] == "asymmetry"

@@ -8,7 +8,7 @@ from emoedge_plugins.sinks.mqtt.summary import Summary
 
 MODEL = ModelInfo("m", "population", ("a", "b", "c"))
 CONTACT = {"AF7": "good", "AF8": "good"}
-REASONS = {"x": "artifact", "p": "paused", "n": "no_signal"}
+REASONS = {"x": "artifact", "p": "paused", "n": "no_signal", "w": "warming_up"}
 
 
 def summaries(letters, summary=None, model=MODEL):
@@ -52,3 +52,7 @@ def test_a_new_model_never_inherits_the_old_ones_class():
     summary = Summary()
     summaries("aaaaaaa", summary)
     assert summaries("y", summary, ModelInfo("other", "personal", ("y", "z"))) == [(0, "y")]
+
+
+def test_a_new_wearer_never_inherits_the_last_ones_emotion():
+    assert summaries("aaaaaaawwbbb") == [(0, "a"), (7, "warming_up"), (11, "b")]

@@ -91,12 +91,37 @@ def test_a_new_model_is_warm_at_once_and_keeps_the_baseline():
     samples = eeg(("neutral", 100), ("positive", 30))
     pipeline = Pipeline(MUSE, asymmetry())
     pipeline.push(Chunk(0, samples[: 125 * RATE]))
-    pipeline.use(asymmetry(name="wider", window=4))
+    pipeline.use(asymmetry(name="between", baseline=None))
+    pipeline.use(asymmetry(name="again"))
+    assert pipeline.baseline.count.tolist() == [125] * 4
     states = pipeline.push(Chunk(125 * RATE, samples[125 * RATE :]))
-    assert {(state.state, state.model.name) for state in states} == {("positive", "wider")}
+    assert {(state.state, state.model.name) for state in states} == {("positive", "again")}
 
 
 def test_a_model_that_does_not_fit_the_source_is_refused_by_name():
     other = replace(MUSE, channels=("F3", "F4", "AF7"))
     with pytest.raises(EmoedgeError, match=r"model 'asymmetry'.*needs the channels F3, F4, but"):
         Pipeline(MUSE, asymmetry(other))
+
+
+@pytest.mark.parametrize("change", [{"common_average": True}, {"window": 4}])
+def test_a_baseline_is_not_carried_to_features_taken_another_way(change):
+    samples = eeg(("neutral", 130)) * [1, 0.4, 2, 1]
+    pipeline = Pipeline(MUSE, asymmetry())
+    pipeline.push(Chunk(0, samples[: 100 * RATE]))
+    pipeline.use(asymmetry(**change))
+    said = [state.state for state in pipeline.push(Chunk(0, samples[100 * RATE :]))]
+    assert said.count("neutral") >= 25
+
+
+def test_the_first_state_after_a_gap_is_cautious():
+    pipeline, samples = Pipeline(MUSE, asymmetry()), eeg(("neutral", 120))
+    pipeline.push(Chunk(0, samples[: 60 * RATE]))
+    pieces = np.split(samples[60 * RATE :], 20)
+    firsts = [pipeline.push(Chunk((80 + 20 * n) * RATE, part))[-1] for n, part in enumerate(pieces)]
+    assert {state.state for state in firsts} == {"neutral"}
+
+
+def test_an_index_that_is_really_a_date_is_refused():
+    with pytest.raises(ValueError, match="jumps by over a day"):
+        Cutter(MUSE).push(Chunk(1_700_000_000 * RATE, SIGNAL))

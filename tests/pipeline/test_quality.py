@@ -88,3 +88,26 @@ def test_a_lost_packet_is_bridged_and_many_are_reported():
     samples[during(7, 7.4)] = np.nan
     samples[during(9, 10)] = np.nan
     assert reasons(samples)[5:11] == [None, None, "packet_loss", None, "no_signal", None]
+
+
+def test_an_electrode_with_only_the_converters_noise_is_poor():
+    samples = eeg(("neutral", 40))
+    samples[during(20, 40), 1] = np.random.default_rng(0).normal(0, 0.7, 20 * RATE)
+    late = states_of(samples)[22:]
+    assert {(state.state, state.contact["AF7"]) for state in late} == {("neutral", "poor")}
+
+
+def test_a_clench_is_seen_with_one_electrode_flat():
+    samples = eeg(("neutral", 12))
+    samples[during(8, 11)] += np.random.default_rng(0).normal(0, 50, (3 * RATE, 4))
+    samples[:, 3] = 0
+    assert reasons(samples)[7:] == [None, *["artifact"] * 3, None]
+
+
+@pytest.mark.parametrize("noisy", [(0, 30), (40, 90)], ids=["at first", "later"])
+def test_noise_on_one_side_does_not_pass_for_a_feeling(noisy):
+    samples, seconds = eeg(("neutral", 90)), noisy[1] - noisy[0]
+    samples[during(*noisy), 1] += np.random.default_rng(0).normal(0, 40, seconds * RATE)
+    states = states_of(samples)
+    assert "fair" in {state.contact["AF7"] for state in states}
+    assert [state.state for state in states].count("neutral") >= 80

@@ -1,5 +1,6 @@
 """A classifier, a source and a sink that misbehave on demand. See plugins.py."""
 
+import asyncio
 import math
 import os
 import sys
@@ -30,6 +31,10 @@ def misbehave(name):
         time.sleep(0.02)
     if fault == "raise":
         raise RuntimeError("on demand")
+    if fault == "slow":
+        time.sleep(1.2)
+    if fault == "cancel":
+        raise asyncio.CancelledError
     if fault == "exit":
         sys.exit(3)
     return fault

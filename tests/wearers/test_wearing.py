@@ -131,7 +131,7 @@ def test_the_baseline_outlasts_a_restart(daemon, subscriber, wearers):
     with session.writing():
         pass
     with daemon:
-        state = subscriber.next_state(lambda state: state["offset"] < 10 and not state["reason"])
+        state = subscriber.next_state(lambda state: 8 < state["offset"] < 30)
     assert state["valence"] > 0.95
 
 

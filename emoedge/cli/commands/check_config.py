@@ -16,18 +16,13 @@ def register(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from emoedge.config import load_setup
-    from emoedge.contracts.errors import EmoedgeError
-    from emoedge.daemon.loading import load_device
+    from emoedge.daemon.loading import load_all
     from emoedge.models.library import Library
     from emoedge.registry import installed_plugins
 
-    path = arguments.file or arguments.config
-    setup = load_setup(path, installed_plugins())
-    library = Library(setup.config.data_folder, installed_plugins())
-    try:
-        models = [load_device(device, setup, library)[1].info for device in setup.config.device]
-    except EmoedgeError as error:
-        raise EmoedgeError(f"{path}: {error}") from None
+    setup = load_setup(arguments.file or arguments.config, installed_plugins())
+    loaded = load_all(setup, Library(setup.config.data_folder, installed_plugins()))
     print(f"ok: node {setup.config.node}, sinks {', '.join(setup.sink_options)}")
-    for device, model in zip(setup.config.device, models, strict=True):
+    for device in setup.config.device:
+        model = loaded[device.id][1].info
         print(f"device {device.id}: source {device.source}, model {model.name} ({model.basis})")

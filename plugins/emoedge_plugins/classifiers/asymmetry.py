@@ -13,13 +13,16 @@ from emoedge.api import (
     Prediction,
     Preparation,
     Reason,
+    Smoothing,
     hookimpl,
     mirrored_pairs,
 )
 
+_NOISE_SHIFT = 0.7  # in ln(right gamma / left gamma): one side has doubled against the other
+
 
 class AsymmetryOptions(Options):
-    neutral_zone: float = Field(0.3, gt=0)
+    neutral_zone: float = Field(0.4, gt=0)
     """How far ln(right alpha / left alpha) may leave the baseline and still be neutral."""
 
 
@@ -29,7 +32,7 @@ class Asymmetry:
     def __init__(self, options: AsymmetryOptions, parts: ModelParts) -> None:
         channels, columns = parts.layout.channels, parts.layout.columns
         self._zone = options.neutral_zone
-        self._alpha, self._beta = columns.index("alpha"), columns.index("beta")
+        self._bands = [columns.index(band) for band in ("alpha", "beta", "gamma")]
         self._pairs = mirrored_pairs(channels)
         if not self._pairs:
             raise EmoedgeError(
@@ -40,19 +43,20 @@ class Asymmetry:
 
     def predict(self, observation: Observation) -> Prediction | Reason:
         usable = observation.usable.tolist()
-        # The literature is about the forehead; the other pairs only stand in for it.
-        for candidates in (self._frontal, self._pairs):
-            if pairs := [
-                (left, right) for left, right in candidates if usable[left] and usable[right]
-            ]:
-                break
-        else:
-            return "poor_contact"
         # Differential entropy is half the log of power, plus a constant.
-        alpha = (2 * observation.values[:, self._alpha]).tolist()
-        beta = (2 * observation.values[:, self._beta]).tolist()
+        alpha, beta, gamma = (2 * observation.values[:, self._bands]).T.tolist()
+        # A change of contact moves every band of one side, and would pass for a feeling.
+        trusted = [
+            (left, right)
+            for left, right in self._pairs
+            if usable[left] and usable[right] and abs(gamma[right] - gamma[left]) < _NOISE_SHIFT
+        ]
+        if not trusted:
+            return "poor_contact"
+        # The literature is about the forehead; the other pairs only stand in for it.
+        pairs = [pair for pair in trusted if pair in self._frontal] or trusted
         asymmetry = sum(alpha[right] - alpha[left] for left, right in pairs) / len(pairs)
-        ratios = [b - a for a, b, good in zip(alpha, beta, usable, strict=True) if good]
+        ratios = [beta[index] - alpha[index] for pair in trusted for index in pair]
         positive = _step(asymmetry / self._zone - 1)
         negative = _step(-asymmetry / self._zone - 1)
         return Prediction(
@@ -76,6 +80,8 @@ def emoedge_classifiers() -> list[ClassifierPlugin]:
             options=AsymmetryOptions,
             summary="alpha asymmetry against the wearer's baseline; an untrained heuristic",
             classes=("positive", "neutral", "negative"),
-            preparation=Preparation(baseline=900, min_usable=0.5),
+            preparation=Preparation(
+                baseline=900, smoothing=Smoothing(from_baseline=True), min_usable=0.5
+            ),
         )
     ]

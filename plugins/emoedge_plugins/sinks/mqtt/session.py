@@ -161,6 +161,8 @@ class Session:
         self._probing = False
 
     def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        if self._probing:  # the broker lives, and its answer only waits behind a flood
+            self._probed_at = time.monotonic()
         try:
             self._on_message(message)
         except Exception as error:  # it would end paho's thread

@@ -32,6 +32,10 @@ _FAREWELL_SECONDS = 1.5
 
 class MqttSink:
     def __init__(self, options: MqttOptions, appliance: Appliance) -> None:
+        if options.password_file:
+            options.read_password()
+        if options.secure:
+            tls_context(options)
         self._options = options
         self._appliance = appliance
         self._root = f"{options.prefix}/{appliance.node}"
@@ -50,9 +54,7 @@ class MqttSink:
         self._announce_at: float | None = None
 
     def start(self) -> None:
-        self._options.read_password()
-        if self._options.secure:
-            tls_context(self._options)
+        self._options.read_password()  # a credential exists only in the running service
 
     def publish(self, event: SinkEvent) -> None:
         with self._lock:

@@ -31,8 +31,8 @@ class Summary:
     def update(self, reading: Reading, battery: object, now: float) -> dict[str, Any] | None:
         """The summary, if it has changed or is due."""
         state = reading.state
-        if self._recent and self._recent[-1].model != state.model:
-            self._recent.clear()  # another model's states are not this one's
+        if self._recent and _starts_afresh(self._recent[-1], state):
+            self._recent.clear()
         self._recent.append(state)
         self._verdict = self._steady_verdict()
         self._fits.append(_fit(reading))
@@ -83,6 +83,11 @@ class Summary:
             "paused": reason == "paused",
             "battery": battery,
         }
+
+
+def _starts_afresh(before: State, now: State) -> bool:
+    """What came before was another model's, or may have been another wearer's."""
+    return before.model != now.model or now.reason == "warming_up" != before.reason
 
 
 def _fit(reading: Reading) -> tuple[bool | None, str | None]:
