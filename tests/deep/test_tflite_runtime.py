@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from emoedge_train.cli import main
 from tests.support.commands import replay, run
 from tests.support.needs import ROOT
 
@@ -30,12 +31,12 @@ def study(tmp_path_factory):
 
 # Between them, these use every operator that any recipe exports.
 @pytest.mark.parametrize(
-    ("recipe", "epochs"), [("cnn1d", 30), ("cotrain", 20), ("capsule", 3), ("saliency-fusion", 3)]
+    ("recipe", "epochs"), [("cnn1d", 30), ("cotrain", 20), ("capsule", 3), ("saliency-fusion", 4)]
 )
 def test_it_gives_the_states_that_litert_does(recipe, epochs, old_environment, study, tmp_path):
     bundle = tmp_path / "network.emomodel"
     options = ("--recipe", recipe, "--epochs", epochs, "--no-scores", "--out", bundle)
-    run("emoedge-train", "fit", study, *options)
+    assert main(["fit", *map(str, (study, *options))]) == 0
     arguments = (next(study.glob("*.edf")), "--model", bundle)
     command = [old_environment / "bin" / "emoedge", "replay", *arguments]
     done = subprocess.run(command, capture_output=True, text=True)
