@@ -66,7 +66,9 @@ class LinearTrainer:
         from sklearn.linear_model import LogisticRegression
 
         examples = _labelled(examples)
-        model = LogisticRegression(C=self._options.c, class_weight="balanced", max_iter=1000)
+        model, c = LogisticRegression(class_weight="balanced", max_iter=1000), self._options.c
+        # scikit-learn 1.10 deprecates C for its inverse.
+        model.set_params(**{"alpha": 1 / c} if "alpha" in model.get_params() else {"C": c})
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             model.fit(examples.flat.astype(float), examples.labels)
         weights, bias = model.coef_, model.intercept_
