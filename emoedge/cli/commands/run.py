@@ -22,6 +22,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from emoedge.config import load_setup
     from emoedge.daemon.logs import start_logging
+    from emoedge.daemon.memory import share_one_heap, tidy_for_ever
     from emoedge.daemon.supervisor import Supervisor
     from emoedge.registry import installed_plugins
 
@@ -32,7 +33,12 @@ def run(arguments: argparse.Namespace) -> int:
         loop.add_signal_handler(signal.SIGTERM, supervisor.stop)
         loop.add_signal_handler(signal.SIGINT, supervisor.stop)
         loop.add_signal_handler(signal.SIGHUP, supervisor.reload)
-        return await supervisor.run()
+        tidying = asyncio.create_task(tidy_for_ever())
+        try:
+            return await supervisor.run()
+        finally:
+            tidying.cancel()
 
+    share_one_heap()
     start_logging(arguments.verbose)
     return asyncio.run(serve())
