@@ -1,6 +1,7 @@
 """What both commands do around their work: logging, and one-line errors."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -29,6 +30,10 @@ def positive_number(text: str) -> float:
 
 def run_command(parser: Parser, argv: Sequence[str] | None) -> int:
     """Call the `run` that the chosen command set as a default, and give the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # What is piped is data, and UTF-8 in any locale. A terminal gets what it can show.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     arguments = parser.parse_args(argv)
     logging.basicConfig(level=logging.WARNING, format=f"{parser.prog}: %(message)s")
     run: Callable[[argparse.Namespace], int | None] = arguments.run

@@ -15,7 +15,8 @@ def test_the_tutorial_works_as_written(tmp_path, broker, subscriber):
     for name, text in files.items():
         (folder / name).write_text(text.replace("1883", str(broker.port)))
     site = str(tmp_path / "site")  # so that the package stays out of the tests' environment
-    env = {"PATH": f"{BIN}:{os.environ['PATH']}", "PIP_TARGET": site, "PYTHONPATH": site}
+    steps = [step.replace("pip install", f"pip install --target {site}") for step in steps]
+    env = {"PATH": f"{BIN}:{os.environ['PATH']}", "PYTHONPATH": site}
     shell = {"shell": True, "cwd": folder, "env": os.environ | env}
     for step in steps:
         subprocess.run(step, check=True, **shell)

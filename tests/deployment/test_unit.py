@@ -2,6 +2,8 @@
 
 import subprocess
 
+import trustme
+
 from tests.support.commands import run
 from tests.support.needs import BIN, ROOT, program
 
@@ -37,4 +39,6 @@ def test_the_example_configuration_is_valid_with_and_without_its_suggestions(tmp
     lines = example.read_text().splitlines()
     full = tmp_path / "full.toml"
     full.write_text("\n".join(line.removeprefix("# ") if " = " in line else line for line in lines))
+    (tmp_path / "mqtt-password").write_text("secret")
+    trustme.CA().cert_pem.write_to_path(tmp_path / "broker-ca.pem")
     assert "node ward-a" in run("emoedge", "check-config", full).stdout

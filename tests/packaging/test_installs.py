@@ -56,7 +56,9 @@ def test_an_install_replays_and_its_own_advice_makes_the_demo_run(tmp_path, whee
         assert any(state["reason"] is None for state in states)
 
     training = ("emoedge-train", "evaluate", real_data("emokey/manifest.csv"), "--recipe", "linear")
-    assert "pip install 'emoedge[train] @ " in output(*training, status=2, **outside)
+    assert "balanced accuracy" in output(*training, **outside)
+    refusal = output(*training, "--report", "report.html", status=2, **outside)
+    assert "pip install 'emoedge[train] @ " in refusal
     advice = output("emoedge", "demo", status=2, **outside).partition("run: ")[2]
     output("sh", "-c", advice, **outside)
     assert len(output("emoedge", "demo", "--seconds", "4", **outside).splitlines()) == 4

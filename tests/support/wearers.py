@@ -1,4 +1,4 @@
-"""Simulated wearers with marked moments, for tests and for tools/bench/wearer_*.py."""
+"""Simulated wearers with marked moments, for tests and for tools/bench/wearers/."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -76,6 +76,13 @@ def test_import_then_export_gives_a_table_for_the_trainer(wearer, recording, tmp
     assert open_pool([out]).info.channels == ("TP9", "AF7", "AF8", "TP10")
 
 
+def test_a_piped_export_is_utf8_in_any_locale(wearer, recording, tmp_path, monkeypatch):
+    marks = write_marks(tmp_path / "marks.csv", [(20, 30)], "гости")
+    wearer("import", "ada", recording, "--marks", marks)
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert ",гости," in run("emoedge", "wearer", "export", "ada", encoding="utf-8").stdout
+
+
 def test_importing_again_replaces_the_marks_and_adds_no_signal(
     wearer, wearers, recording, tmp_path
 ):

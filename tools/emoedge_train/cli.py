@@ -1,8 +1,6 @@
 """The entry point of `emoedge-train`."""
 
-import io
 import os
-import sys
 from collections.abc import Sequence
 
 from emoedge import __version__
@@ -25,6 +23,4 @@ def build_parser() -> Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     # --jobs spreads the work. BLAS threads would only spin, and make results depend on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not end a long run in any locale
-        sys.stdout.reconfigure(errors="backslashreplace")
     return run_command(build_parser(), argv)
