@@ -18,7 +18,7 @@ lint: .venv/has-test
 	$(BIN)/lint-imports
 
 test-wheel: .venv/has-test
-	$(STANDALONE) tests/packaging
+	$(STANDALONE) -n 2 tests/packaging
 
 test-tflite: .venv/has-test
 	$(STANDALONE) tests/deep/test_tflite_runtime.py
@@ -33,7 +33,7 @@ models: .venv/has-test
 	$(BIN)/python tools/bench/ship_models.py
 
 accuracy: .venv/has-test
-	$(BIN)/python tools/bench/accuracy.py $(ARGS)
+	PYTHONPATH=tools $(BIN)/python -m bench.accuracy $(ARGS)
 
 bench: .venv-bench/ready
 	$(BENCH) -m bench.speed $(ARGS)

@@ -16,8 +16,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bench.markdown import line
 from emoedge.files import write_atomically
 from emoedge.registry import installed_plugins
+from tests.support.needs import DATA
 
 HERE = Path(__file__).resolve().parent
 RESULTS, PAGE = HERE / "accuracy.json", HERE.parents[1] / "docs" / "accuracy.md"
@@ -40,7 +42,13 @@ CONDITIONS = {
 }
 CONTROLS = (("linear", "permuted"), ("forest", "shuffled"), ("forest", "shuffled-permuted"))
 ALSO_UNGATED = ("linear", "forest", "svm", "pu-forest", "cnn1d")
-STUDIES = ("positive-unlabelled", "channels", "replay", "cost")
+# Each study, in the page's order, with the module that prints its section.
+STUDIES = {
+    "personal": "wearers.accuracy",
+    **dict.fromkeys(("positive-unlabelled", "channels"), "accuracy_studies"),
+    **dict.fromkeys(("planted", "wrong-labels", "shifts", "agreement", "device"), "networks"),
+    **dict.fromkeys(("replay", "cost"), "accuracy_studies"),
+}
 SCORES = ("balanced_accuracy", "ci95", "chance", "coverage")
 
 
@@ -94,18 +102,15 @@ def measure(cell: Cell, arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def study(name: str, data: Path) -> str:
-    command = [sys.executable, str(HERE / "accuracy_studies.py"), name, str(data)]
-    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
+    command = [sys.executable, "-m", f"bench.{STUDIES[name]}", name]
+    env = os.environ | {"EMOEDGE_TEST_DATA": str(data)}
+    return subprocess.check_output(command, text=True, env=env).strip()
 
 
 def score(result: dict[str, Any] | None) -> str:
     if result is None or "refused" in result:
         return result["refused"] if result else "not run"
     return "{:.2f} ({:.2f}–{:.2f})".format(result["balanced_accuracy"], *result["ci95"])
-
-
-def line(*cells: object) -> str:
-    return "| " + " | ".join(map(str, cells)) + " |"
 
 
 def set_table(data: str, results: dict[str, Any]) -> Iterator[str]:
@@ -174,8 +179,7 @@ def record(news: dict[str, Any]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    usual = os.environ.get("EMOEDGE_TEST_DATA", HERE.parents[2] / "shared" / "data")
-    add("--data", type=Path, default=usual, help="the folder of the sets (or EMOEDGE_TEST_DATA)")
+    add("--data", type=Path, default=DATA, help="the folder of the sets (or EMOEDGE_TEST_DATA)")
     add("--sets", nargs="+", choices=SETS, default=SETS)
     add("--recipes", nargs="*", choices=recipes(), help="only these, and no study unless named")
     add("--conditions", nargs="+", choices=CONDITIONS, default=CONDITIONS)

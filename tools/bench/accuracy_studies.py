@@ -8,9 +8,8 @@ import os
 import resource
 import shutil
 import subprocess
-import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +17,7 @@ from pulearn import ElkanotoPuClassifier
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics import balanced_accuracy_score
 
+from bench.markdown import table
 from emoedge.models.bundle import Bundle
 from emoedge_train import channels
 from emoedge_train.cli import main as train
@@ -29,14 +29,9 @@ from emoedge_train.evaluation.task import Settings, make_task
 from emoedge_train.features.extraction import extract
 from emoedge_train.features.windows import Windows
 from emoedge_train.recipes import find_plan
+from tests.support.needs import BIN, DATA
 
-BIN = Path(sys.executable).parent
 SEEDS = range(5)
-
-
-def table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
-    lines = (header, ["---"] * len(header), *rows)
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
 def elkan_noto(windows: Windows, settings: Settings) -> float:
@@ -170,6 +165,4 @@ STUDIES = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=STUDIES)
-    parser.add_argument("data", type=Path)
-    arguments = parser.parse_args()
-    print("\n\n".join(STUDIES[arguments.study](arguments.data)))
+    print("\n\n".join(STUDIES[parser.parse_args().study](DATA)))

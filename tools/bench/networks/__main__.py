@@ -1,7 +1,9 @@
-"""Prints the studies of the neural recipes as Markdown tables."""
+"""Prints one study of the neural recipes. Its docstring is its heading and its method."""
 
 import argparse
+import inspect
 
+from bench.markdown import table
 from bench.networks import exported, simulated
 
 STUDIES = {
@@ -13,13 +15,7 @@ STUDIES = {
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
-chosen = parser.parse_args().studies
-if unknown := set(chosen) - set(STUDIES):
-    parser.error(f"there is no study {unknown.pop()!r}; choose from {', '.join(STUDIES)}")
-for study in chosen or STUDIES:
-    print(f"\n### {study}\n")
-    for number, cells in enumerate(STUDIES[study]()):
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
-        if number == 0:
-            print("|" + " --- |" * len(cells))
+parser.add_argument("study", choices=STUDIES)
+study = STUDIES[parser.parse_args().study]
+header, *rows = study()
+print(f"## {inspect.getdoc(study)}\n\n{table(header, rows)}")

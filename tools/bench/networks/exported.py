@@ -28,7 +28,7 @@ from tests.support.needs import real_data
 
 _SETS = ("mental-state", "story", "emokey", "dasps")
 _ANSWERED = (None, "low_confidence")  # the reasons of a state for which the network ran
-_INT8: dict[str, dict[str, Any]] = {"cnn1d": {}, "cotrain": {"epochs": 30, "comparisons": False}}
+_INT8: dict[str, dict[str, Any]] = {"cnn1d": {}, "cotrain": {"comparisons": False}}
 
 
 def _task(data: str, plan: Plan) -> Task:
@@ -36,7 +36,11 @@ def _task(data: str, plan: Plan) -> Task:
 
 
 def agreement() -> Iterator[Sequence[object]]:
-    """Every third person is held out, and the models are compared on their windows."""
+    """Exported networks beside trained ones
+
+    Every third person is held out, and the two models are compared on their windows. The int8
+    recipes (`cnn1d` and `cotrain`) train with their defaults, the float ones for one epoch.
+    """
     yield "Recipe", "Set", "Windows", "Same class", "Largest difference in a probability"
     for recipe in RECIPES:
         # A float export differs only by rounding, however long it was trained and on whatever.
@@ -55,6 +59,11 @@ def agreement() -> Iterator[Sequence[object]]:
 
 
 def on_the_device() -> Iterator[Sequence[object]]:
+    """What the networks cost on the device
+
+    The median CPU time for one second of a real Muse recording, and the resident memory of a daemon
+    with one headband, through bleak and mosquitto. Measured on one x86_64 core, not on a Pi.
+    """
     yield "Recipe", "Muse bundle", "One second to JSON", "The daemon's memory"
     for recipe in RECIPES:
         plan = plan_of(recipe, **_INT8.get(recipe, {}) | {"epochs": 1})

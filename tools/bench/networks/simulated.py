@@ -11,21 +11,24 @@ from bench.networks.population import CLASSES, RECIPES, Population, fit, plan_of
 from emoedge.api import Array, Examples
 
 SEEDS = range(5)
-_PLANTED_EPOCHS = {"cnn1d": 100, "cotrain": 60, "hrnn": 150}
-_IMAGE_EPOCHS = 4
 
 
 def planted_signal() -> Iterator[Sequence[object]]:
-    yield "Recipe", "Balanced accuracy", "Most salient electrodes", "Epochs"
+    """Simulated: a planted signal
+
+    Three classes on 14 electrodes: plain, or three times the alpha or beta power in F3 and P8.
+    Each recipe learns with its defaults from 30 simulated people, and its exported bundle is
+    scored on 10 others. Chance is 0.33. Saliency is relative to the first electrode's.
+    """
+    yield "Recipe", "Balanced accuracy", "Most salient electrodes"
     population = Population(14, ("F3", "P8"), people=40, seconds=10)
     for recipe in RECIPES:
-        epochs = _PLANTED_EPOCHS.get(recipe, _IMAGE_EPOCHS)
         extra = {"comparisons": False} if recipe == "cotrain" else {}
-        plan = plan_of(recipe, epochs=epochs, **extra)
+        plan = plan_of(recipe, **extra)
         known, strangers = split(population.examples(plan), training_people=30)
         fitted = fit(known, plan, seed=0)
         ranking = _ranking(fitted.details["saliency"]) if "saliency" in fitted.details else ""
-        yield f"`{recipe}`", f"{score(fitted.bundle, strangers):.2f}", ranking, epochs
+        yield f"`{recipe}`", f"{score(fitted.bundle, strangers):.2f}", ranking
 
 
 def _ranking(saliency: Mapping[str, Any]) -> str:
@@ -35,6 +38,11 @@ def _ranking(saliency: Mapping[str, Any]) -> str:
 
 
 def wrong_labels() -> Iterator[Sequence[object]]:
+    """Simulated: 30% of the trials wrongly labelled
+
+    The same classes on the Muse's electrodes. `cotrain` learns for 30 epochs from 10 simulated
+    people, and is scored on the true labels of 10 others. Balanced accuracy; chance is 0.33.
+    """
     plan, scores = plan_of("cotrain", epochs=30), defaultdict(list)
     for seed in SEEDS:
         population = Population(4, ("AF7", "TP10"), people=20, takes=2, seed=seed)
@@ -55,6 +63,11 @@ def _spoilt(examples: Examples, share: float, seed: int) -> Array:
 
 
 def shifts_between_people() -> Iterator[Sequence[object]]:
+    """Simulated: shifts between people
+
+    The same classes on the Muse's electrodes, with people who differ three times as much as above.
+    `hrnn` learns from 10 and is scored on 6 others. Balanced accuracy; chance is 0.33.
+    """
     plans = {
         "no adversary": plan_of("hrnn"),
         "between training people": plan_of("hrnn", adversarial=True),

@@ -1,9 +1,8 @@
-"""Who gets a personal model, and how good it is: `python -m bench.wearers.accuracy [CASE...]`."""
+"""Who gets a personal model, and how good it is."""
 
 import argparse
 import csv
 import json
-import os
 import shutil
 import sys
 import tempfile
@@ -14,16 +13,34 @@ from typing import Any
 
 import numpy as np
 
+from bench.markdown import table
 from emoedge.recordings import open_recording
 from emoedge.wearers.folder import Wearers
 from emoedge.wearers.marks import GOOD, Mark
 from emoedge.wearers.store import Store
+from tests.support.needs import DATA
 from tests.support.wearers import Day, learn, scattered, take_in
 
-DATA = Path(os.environ.get("EMOEDGE_TEST_DATA", "../shared/data"))
 SECONDS, MARKS, NIGHTS = 2400, 12, 5
 GAINS = {"doubled": 2.0, "half-more": 1.5, "quarter-more": 1.25}
 REAL_DRAWS = {"mental-state": 4, "story": 4, "emokey": 4, "dasps": 1}  # sets of marks a person
+CASES = {
+    "doubled": "Simulated: alpha × 2",
+    "half-more": "Simulated: alpha × 1.5",
+    "quarter-more": "Simulated: alpha × 1.25",
+    "random": "Simulated: random marks",
+    "bursts": "Simulated: random marks in three bursts",
+    "nightly": f"Simulated: random marks, one more on each of {NIGHTS} nights",
+    "real": "Real, random marks",
+}
+METHOD = """\
+Each simulated wearer drifts, blinks, and gives 40 minutes with 12 marks of 30 s. In the first cases
+alpha power is higher on two electrodes during the marks. A promoted model is then scored by the
+live pipeline on 20 minutes of another day: balanced accuracy, where chance is 0.5. This shows that
+the method finds such a change, not that feelings make one.
+
+With random marks, no model should be promoted. On real recordings, 12 random marks cover about a
+third of each person's usable signal; a person with too little is not tested."""
 
 Spans = list[tuple[int, int]]
 Result = tuple[str, dict[str, Any]]
@@ -80,7 +97,7 @@ def real(wearers: Wearers, name: str) -> Iterator[Result]:
                     recording = usable[(start + end) // 2][0]
                     times = [time for r, time in usable[start:end] if r == recording]
                     tables.add_mark(Mark(GOOD, times[0] - 0.5, times[-1] + 0.5, recording))
-            yield f"real: {name}", learn(drawn)
+            yield f"real {name}", learn(drawn)
 
 
 def copy(store: Store) -> Store:
@@ -107,35 +124,34 @@ def results(cases: list[str], seeds: range) -> Iterator[Result]:
             yield from real(Wearers(Path(folder) / "state"), name)
 
 
-def row(case: str, verdicts: list[dict[str, Any]]) -> str:
+def row(case: str, verdicts: list[dict[str, Any]]) -> list[object]:
     p_values = [verdict["p_value"] for verdict in verdicts if "p_value" in verdict]
-    cells = [case, len(verdicts), len(p_values), sum(p <= 0.05 for p in p_values)]
+    kind, _, data = case.partition(" ")
+    title = f"{CASES[kind]}: {data}" if data else CASES[kind]
+    cells: list[object] = [title, len(verdicts), len(p_values), sum(p <= 0.05 for p in p_values)]
     cells.append(sum(verdict["promoted"] for verdict in verdicts))
     if later := [verdict["later"] for verdict in verdicts if "later" in verdict]:
         coverage = np.mean([verdict["coverage"] for verdict in verdicts if "later" in verdict])
         cells.append(f"{np.mean(later):.3f} ({min(later):.2f} to {max(later):.2f})")
         cells += [sum(score >= 0.85 for score in later), f"{coverage:.2f}"]
-    return "| " + " | ".join(map(str, cells + [""] * (8 - len(cells)))) + " |"
+    return cells + [""] * (8 - len(cells))
 
 
 def main() -> None:
-    every = [*GAINS, "random", "bursts", "nightly", "real"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", help=f"default: {' '.join(every)}")
+    parser.add_argument("study", nargs="?", choices=["personal"])
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--wearers", type=int, default=40)
     parser.add_argument("--first-seed", type=int, default=0, help="develop on 1000 and up")
     arguments = parser.parse_args()
-    if unknown := set(arguments.cases) - set(every):
-        parser.error(f"there is no case {unknown.pop()!r}")
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.wearers)
     by_case = defaultdict(list)
-    for case, verdict in results(arguments.cases or every, seeds):
+    for case, verdict in results(arguments.cases, seeds):
         by_case[case].append(verdict)
         print(case, json.dumps(verdict), file=sys.stderr, flush=True)
-    print("| Case | Runs | Tested | p ≤ 0.05 | Promoted | Later day | ≥ 0.85 | Coverage |")
-    print("|---" * 8 + "|")
-    for case, verdicts in by_case.items():
-        print(row(case, verdicts))
+    header = "Case", "Runs", "Tested", "p ≤ 0.05", "Promoted", "Later day", "≥ 0.85", "Coverage"
+    rows = (row(case, verdicts) for case, verdicts in by_case.items())
+    print("## Personal models", METHOD, table(header, rows), sep="\n\n")
 
 
 if __name__ == "__main__":
