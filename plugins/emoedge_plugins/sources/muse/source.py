@@ -18,6 +18,8 @@ from emoedge_plugins.sources.muse.radio import shared_radio, stack_advice
 log = logging.getLogger(__name__)
 
 _PAUSES = (1.5, 3.0)  # seconds; long enough for a reboot, and to let Wi-Fi have the radio
+_PAUSE_AFTER_STEADY = 0.3  # a link that worked until now is likely to work again
+_STEADY_SECONDS = 2
 _REPORT_SECONDS = 5
 _MOST_REBOOTS = 3
 _FAILURES_BEFORE_RESET = 3
@@ -51,7 +53,8 @@ class MuseSource:
                     yield await self._stack_failed(error)
                 finally:
                     await link.close()
-                await asyncio.sleep(self._backoff.next())
+                steady = link.decoder.index >= _STEADY_SECONDS * self.info.rate
+                await asyncio.sleep(_PAUSE_AFTER_STEADY if steady else self._backoff.next())
         finally:
             self._claim.give_up()
 
