@@ -28,6 +28,7 @@ def install_command(extra: str) -> str:
     if url is None:
         return f"pip install 'emoedge[{extra}]'"
     if vcs := origin.get("vcs_info"):
+        url = url.replace("file:///", "file://localhost/")  # an older pip wants a host here
         return f"pip install 'emoedge[{extra}] @ {vcs['vcs']}+{url}@{vcs['commit_id']}'"
     if origin.get("dir_info", {}).get("editable"):
         return f"pip install -e '{unquote(urlsplit(url).path)}[{extra}]'"
