@@ -87,22 +87,14 @@ def test_an_idle_link_is_kept_alive_and_a_drop_repeats_the_start(start_bluez, li
     assert commands == ["v1", "s", "h", "p21", "s", "d"] * 2
 
 
-def test_a_link_that_was_steady_is_made_again_without_backing_off(start_bluez, listen, monkeypatch):
+def test_data_stops_without_any_error_and_no_long_pause_follows(start_bluez, listen, monkeypatch):
     monkeypatch.setattr(source, "_PAUSES", (3600, 3600))
-    bluez = start_bluez({})
-    listener = listen()
-    wait_until(lambda: listener.chunks and listener.chunks[-1].index > 3 * 256)
-    bluez.drop(ONE)
-    listener.streams(reconnects=1)
-    assert listener.status["problem"] is None
-
-
-def test_data_stops_without_any_error(start_bluez, listen):
     bluez = start_bluez({})
     listener = listen(silence_timeout=1)
     listener.streams()
     bluez.set(ONE, stalled=True)
     listener.streams(reconnects=1)
+    assert listener.status["problem"] is None
 
 
 def test_this_bleak_loses_no_first_notification_and_its_version_is_logged(

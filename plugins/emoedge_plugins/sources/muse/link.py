@@ -39,6 +39,7 @@ class Link:
         self.notifications: Counter[str] = Counter()
         self.listening = False
         """Off until the start command, since a headband may still stream from an earlier run."""
+        self.fell_silent = False
         self._options = options
         self._client: BleakClient | None = None
         self._fragments = muse.Replies()
@@ -135,6 +136,7 @@ class Link:
                 unspoken = 0.0
                 with suppress(LinkError):  # a dead link shows as silence
                     await self._write(keep_alive, seconds=1)
+        self.fell_silent = True
         self._fail(
             "the headband stopped sending; the link is being made again"
             if index

@@ -18,8 +18,7 @@ from emoedge_plugins.sources.muse.radio import shared_radio, stack_advice
 log = logging.getLogger(__name__)
 
 _PAUSES = (1.5, 3.0)  # seconds; long enough for a reboot, and to let Wi-Fi have the radio
-_PAUSE_AFTER_STEADY = 0.3  # a link that worked until now is likely to work again
-_STEADY_SECONDS = 2
+_PAUSE_AFTER_SILENCE = 0.3  # the wait for data has been pause enough
 _REPORT_SECONDS = 5
 _MOST_REBOOTS = 3
 _FAILURES_BEFORE_RESET = 3
@@ -53,10 +52,15 @@ class MuseSource:
                     yield await self._stack_failed(error)
                 finally:
                     await link.close()
-                steady = link.decoder.index >= _STEADY_SECONDS * self.info.rate
-                await asyncio.sleep(_PAUSE_AFTER_STEADY if steady else self._backoff.next())
+                await asyncio.sleep(self._pause_after(link))
         finally:
             self._claim.give_up()
+
+    def _pause_after(self, link: Link) -> float:
+        if not link.decoder.index:
+            return self._backoff.next()
+        # After a drop, long enough that the states show the gap as `no_signal`.
+        return _PAUSE_AFTER_SILENCE if link.fell_silent else _PAUSES[0]
 
     async def _stream_once(self, link: Link) -> AsyncGenerator[SourceEvent, None]:
         radio = shared_radio()
