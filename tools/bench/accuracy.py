@@ -96,9 +96,15 @@ def measure(cell: Cell, arguments: argparse.Namespace) -> dict[str, Any]:
     return {
         **{key: result[key] for key in (*SCORES, "contact_only")},
         "folds": len(result["folds"]),
-        "epochs": result["settings"]["recipe"]["options"].get("epochs"),
+        "epochs": epochs(result["settings"]["recipe"]["options"]),
         "variants": {n: {key: one[key] for key in SCORES} for n, one in result["variants"].items()},
     }
+
+
+def epochs(options: dict[str, Any]) -> int | str | None:
+    if options.get("epochs") is None and "temporal_epochs" in options:
+        return "{temporal_epochs} and {spectral_epochs}".format(**options)
+    return options.get("epochs")
 
 
 def study(name: str, data: Path) -> str:
