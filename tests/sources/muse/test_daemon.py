@@ -51,6 +51,18 @@ def test_both_families_give_a_state_a_second_and_outlast_faults(
     assert "Traceback" not in daemon.log
 
 
+def test_a_short_silence_timeout_does_not_hide_the_gap(tmp_path, start_bluez, broker, subscriber):
+    bluez, impatient = start_bluez({"capture": CLASSIC, "speed": 10}), device("classic")
+    impatient["options"]["silence_timeout"] = 0.5
+    with Daemon(tmp_path, impatient, port=broker.port):
+        subscriber.next_state(lambda state: state["state"] != "unknown", "classic")
+        seen = len(subscriber.states("classic"))
+        bluez.set(ADDRESSES["classic"], stalled=True)
+        wait_until(lambda: bluez.report(ADDRESSES["classic"])["connects"] >= 2)
+        subscriber.next_state(lambda state: state["state"] != "unknown", "classic")
+        assert not all(map(has_signal, subscriber.states("classic")[seen:]))
+
+
 def test_one_state_for_each_second_with_no_drift_from_the_clock(
     tmp_path, start_bluez, broker, subscriber
 ):

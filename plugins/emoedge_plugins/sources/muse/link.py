@@ -39,7 +39,8 @@ class Link:
         self.notifications: Counter[str] = Counter()
         self.listening = False
         """Off until the start command, since a headband may still stream from an earlier run."""
-        self.fell_silent = False
+        self.silent_seconds = 0.0
+        """How long it had been silent, if that is what ended it."""
         self._options = options
         self._client: BleakClient | None = None
         self._fragments = muse.Replies()
@@ -136,7 +137,7 @@ class Link:
                 unspoken = 0.0
                 with suppress(LinkError):  # a dead link shows as silence
                     await self._write(keep_alive, seconds=1)
-        self.fell_silent = True
+        self.silent_seconds = quiet
         self._fail(
             "the headband stopped sending; the link is being made again"
             if index

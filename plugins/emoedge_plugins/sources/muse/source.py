@@ -18,7 +18,8 @@ from emoedge_plugins.sources.muse.radio import shared_radio, stack_advice
 log = logging.getLogger(__name__)
 
 _PAUSES = (1.5, 3.0)  # seconds; long enough for a reboot, and to let Wi-Fi have the radio
-_PAUSE_AFTER_SILENCE = 0.3  # the wait for data has been pause enough
+_SHORTEST_PAUSE = 0.3
+_SHORTEST_GAP = 1.5  # seconds without EEG, so that the states show a lost link as `no_signal`
 _REPORT_SECONDS = 5
 _MOST_REBOOTS = 3
 _FAILURES_BEFORE_RESET = 3
@@ -59,8 +60,7 @@ class MuseSource:
     def _pause_after(self, link: Link) -> float:
         if not link.decoder.index:
             return self._backoff.next()
-        # After a drop, long enough that the states show the gap as `no_signal`.
-        return _PAUSE_AFTER_SILENCE if link.fell_silent else _PAUSES[0]
+        return max(_SHORTEST_PAUSE, _SHORTEST_GAP - link.silent_seconds)
 
     async def _stream_once(self, link: Link) -> AsyncGenerator[SourceEvent, None]:
         radio = shared_radio()
