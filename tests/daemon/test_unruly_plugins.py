@@ -54,10 +54,10 @@ def test_a_source_that_fails_or_falls_silent_comes_back(tmp_path, broker, subscr
             subscriber.next_state(has_reason(None))
             set_fault(tmp_path, "source", fault)
             subscriber.next_state(has_reason("no_signal"))
-            assert subscriber.last("emoedge/test/one/availability") == "offline"
+            wait_until(lambda: subscriber.last("emoedge/test/one/availability") == "offline")
             set_fault(tmp_path, "source", None)
         subscriber.next_state(has_reason(None))
-        assert subscriber.last("emoedge/test/one/availability") == "online"
+        wait_until(lambda: subscriber.last("emoedge/test/one/availability") == "online")
     assert_unbroken(subscriber.states())
 
 
