@@ -2,9 +2,11 @@
 
 from typing import get_args
 
+import pytest
 from playwright.sync_api import expect
 
 from emoedge.api import Basis, EmoedgeError, ModelInfo, Reason
+from tests.support.commands import wait_until
 from tests.support.page import reading, roster
 
 MARKUP = '<img src=x id="injected">'
@@ -106,3 +108,27 @@ def test_text_stays_text_and_a_refused_mark_is_not_called_saved(stage, page):
     expect(page.locator("#notice")).to_contain_text("That did not work")
     expect(page.locator("#advice")).to_contain_text("CZ: loose")
     expect(page.locator("#injected")).to_have_count(0)
+
+
+@pytest.mark.parametrize("first", ["dialog closes", "news arrives"])
+def test_the_focus_moves_on_to_marking_after_enrolling(stage, page, first):
+    held = []
+    page.route("**/enrol?*", lambda route: held.append(route))
+    page.goto(stage.url)
+    page.get_by_role("button", name="Set up marking").click()
+    page.get_by_label("They have agreed").check()
+    page.get_by_role("button", name="Start keeping data").click()
+
+    def close_the_dialog():
+        wait_until(lambda: page.evaluate("true") and held)  # routes run only inside a call
+        held.pop().continue_()
+        expect(page.locator("#enrol-dialog")).to_be_hidden()
+
+    def bring_the_news():
+        enrolled(stage)
+        expect(page.locator("#marking")).to_be_visible()
+
+    steps = [close_the_dialog, bring_the_news]
+    for step in steps if first == "dialog closes" else reversed(steps):
+        step()
+    expect(page.get_by_role("button", name="Mark a good moment")).to_be_focused()

@@ -41,10 +41,17 @@ byId("mark-earlier").addEventListener("click", () => {
   previewEarlier();
 });
 
-const openEnrol = formDialog("enrol-dialog", async () => {
+async function enrol() {
   await act("enrol");
   notify("Ready. Mark a moment while it happens, or just after.");
-});
+}
+
+/** The news of an enrolment hides the dialog's opener, either before it closes or after. */
+function focusMarking() {
+  if (view.learning?.enrolled) byId("mark-good").focus();
+}
+
+const openEnrol = formDialog("enrol-dialog", enrol, focusMarking);
 byId("start").addEventListener("click", openEnrol);
 
 export function renderMarking() {
@@ -55,6 +62,6 @@ export function renderMarking() {
   fill("enrol-name", known?.wearer ?? "");
   for (const id of ["start", "mark-good", "mark-earlier", "mark-distress"])
     byId(id).disabled = !isLive();
-  if (wasOnStart && known?.enrolled) byId("mark-good").focus();
+  if (wasOnStart) focusMarking();
   if (byId("earlier-dialog").open) previewEarlier();
 }
