@@ -48,7 +48,7 @@ def test_a_pause_holds_even_if_it_cannot_be_saved(tmp_path, broker, subscriber):
         subscriber.next_state(runs("asymmetry"))
         assert subscriber.request("one", "pause")["data"] == {"paused": True, "saved": False}
         subscriber.next_state(lambda state: state["reason"] == "paused")
-        wait_until(lambda: subscriber.on("+/+/one/health")[-1].json["disk_error"])
+        subscriber.health("disk_error")
 
 
 def test_a_requested_model_loses_no_second_and_stays(tmp_path, broker, subscriber, installed):
@@ -83,7 +83,7 @@ def test_a_chosen_model_that_has_gone_bad_gives_way(tmp_path, broker, subscriber
     (installed / "mine.emomodel").write_bytes(b"")
     with Daemon(tmp_path, simulated(), port=broker.port):
         subscriber.next_state(runs("asymmetry"))
-        assert "truncated" in subscriber.on("+/+/one/health")[-1].json["model_error"]
+        assert "truncated" in subscriber.health("model_error")
 
 
 def test_a_reload_swaps_the_model_and_a_bad_one_changes_nothing(
@@ -107,8 +107,8 @@ def test_a_reload_adds_and_removes_devices_and_sinks(tmp_path, broker, subscribe
         sinks = daemon.values["sink"] | {"jsonl": {"path": out}}
         daemon.reload(device=[simulated("stays"), simulated("comes")], sink=sinks)
         subscriber.next_state(runs("asymmetry"), "comes")
-        assert subscriber.last("emoedge/test/goes/availability") == ""
-        assert subscriber.last("homeassistant/device/+/goes/config") == ""
+        wait_until(lambda: subscriber.last("emoedge/test/goes/availability") == "")
+        wait_until(lambda: subscriber.last("homeassistant/device/+/goes/config") == "")
         wait_until(lambda: out.exists() and '"comes"' in out.read_text())
     assert_no_second_lost(subscriber.states("stays"))
 

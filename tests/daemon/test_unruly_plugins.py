@@ -26,7 +26,7 @@ def test_a_classifier_that_misbehaves_costs_only_its_device(tmp_path, broker, su
         for fault in ["raise", "exit", "hang", *NONSENSE]:
             set_fault(tmp_path, "classifier", fault)
             subscriber.next_state(has_reason("model_error"), "bad")
-            wait_until(lambda: subscriber.on("+/+/bad/health")[-1].json["model_error"])
+            subscriber.health("model_error", "bad")
             set_fault(tmp_path, "classifier", None)
             subscriber.next_state(has_reason(None), "bad")
     assert_unbroken(subscriber.states("bad"))

@@ -54,7 +54,7 @@ def test_every_message_fits_the_schema_and_only_the_right_ones_are_kept(
 def test_a_daemon_that_ends_is_offline(tmp_path, broker, subscriber, how):
     with Daemon(tmp_path, simulated(), port=broker.port) as daemon:
         subscriber.next_state()
-        assert subscriber.last("emoedge/test/availability") == "online"
+        wait_until(lambda: subscriber.last("emoedge/test/availability") == "online")
         daemon.stop(how)
     wait_until(lambda: subscriber.last("emoedge/test/availability") == "offline")
     assert retained_topics(broker.port)["emoedge/test/availability"].payload == b"offline"
@@ -73,7 +73,7 @@ def test_it_outlasts_a_broker_that_is_down_and_replays_nothing(tmp_path):
             with broker, Subscriber(broker.port) as subscriber:
                 subscriber.next_state()
                 assert subscriber.states()[0]["offset"] >= missed
-                assert len(retained_topics(broker.port)) == 4
+                wait_until(lambda: len(retained_topics(broker.port)) == 4)
     assert daemon.log.count("cannot be reached") <= 2
 
 
