@@ -51,6 +51,14 @@ def test_cnn1d_normalises_as_keras_does():
     np.testing.assert_allclose(ours(inputs), theirs, atol=1e-5)
 
 
+@pytest.mark.parametrize("count", [4, 62])
+def test_folding_the_principal_components_changes_no_logit(count):
+    network, values, _ = built(SpectralView, "cotrain", count)
+    network.adapt(planted("cotrain", count).values)
+    network.first.bias.assign(np.linspace(-1, 1, 128))
+    np.testing.assert_allclose(network.exported_logits(values), network(values).logits, atol=1e-4)
+
+
 def test_topo_cnn_has_blocks_of_4_2_and_1():
     layers = built(TopoCnn, "topo-cnn", 4)[0].body.layers
     widths = [layer.filters for layer in layers if isinstance(layer, keras.layers.Conv2D)]

@@ -164,7 +164,8 @@ class Learner:
         return predicted[:, :, None, None] * saliency[:, None]
 
     def _one_window(self, row: Tensor) -> Tensor:
-        return tf.nn.softmax(self.network(tf.reshape(row, (1, *self.task.layout.shape))).logits)
+        window = tf.reshape(row, (1, *self.task.layout.shape))
+        return tf.nn.softmax(self.network.exported_logits(window))
 
     def _in_batches(self, function: Callable[[Array], Tensor], values: Array) -> Array:
         size = self._options.batch_size

@@ -44,6 +44,10 @@ class Network(keras.Model):  # type: ignore[misc]
     def call(self, values: Tensor, training: bool = False) -> Outputs:
         raise NotImplementedError
 
+    def exported_logits(self, values: Tensor) -> Tensor:
+        """The same logits as `call` gives, by whatever steps suit the device."""
+        return self(values).logits
+
     def adapt(self, values: Array) -> None:
         """Fit whatever is not learnt by gradient to the training windows."""
 

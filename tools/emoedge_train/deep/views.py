@@ -40,9 +40,10 @@ class _DenseOnComponents(Network):
         self.columns = columns
         inputs = len(task.layout.channels) * len(task.layout.columns[columns])
         self.projection = layers.Dense(min(task.components, inputs), trainable=False)
+        self.first = layers.Dense(128, "relu")
         self.body = keras.Sequential(
             [
-                *(layers.Dense(128, "relu"), layers.Dense(64, "relu"), layers.Dropout(0.2)),
+                *(layers.Dense(64, "relu"), layers.Dropout(0.2)),
                 *(layers.Dense(64, "relu"), layers.Dense(32, "relu"), layers.Dropout(0.2)),
             ]
         )
@@ -57,8 +58,18 @@ class _DenseOnComponents(Network):
 
     def call(self, values: Tensor, training: bool = False) -> Outputs:
         components = self.projection(flattened(values[:, :, self.columns]))
-        features = self.body(components, training=training)
+        features = self.body(self.first(components), training=training)
         return Outputs(self.head(features), features)
+
+    def exported_logits(self, values: Tensor) -> Tensor:
+        """Folds the projection into the first layer, so that no component is rounded to int8.
+
+        All would share the steps of the largest, which are too coarse for the small ones.
+        """
+        kernel = self.projection.kernel @ self.first.kernel
+        bias = self.projection.bias[None] @ self.first.kernel + self.first.bias
+        rows = flattened(values[:, :, self.columns])
+        return self.head(self.body(tf.nn.relu(tf.nn.bias_add(rows @ kernel, bias[0]))))
 
 
 class SpectralView(_DenseOnComponents):
