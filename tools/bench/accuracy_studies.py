@@ -18,6 +18,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics import balanced_accuracy_score
 
 from bench.markdown import table
+from bench.networks.population import RECIPES as NETWORKS
 from emoedge.models.bundle import Bundle
 from emoedge_train import channels
 from emoedge_train.cli import main as train
@@ -89,7 +90,8 @@ def channel_selection(data: Path) -> Iterator[str]:
 
 def replay(data: Path) -> Iterator[str]:
     manifest, rows = data / "mental-state" / "manifest.csv", []
-    for recipe in ("linear", "forest", "svm", "pu-forest --positive relaxed", "cnn1d --epochs 5"):
+    networks = [f"{name} --epochs 5" for name in NETWORKS]
+    for recipe in ("linear", "forest", "svm", "pu-forest --positive relaxed", *networks):
         with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
             path = Path(folder) / "model.emomodel"
             train(
@@ -100,7 +102,7 @@ def replay(data: Path) -> Iterator[str]:
     yield (
         "A bundle fitted on mental-state, asked about each of its recordings by the trainer and\n"
         "by `emoedge replay --model`. A second differs if its probabilities do, or if only one\n"
-        "of the two gives a state."
+        "of the two gives a state. Networks train for five epochs."
     )
     yield table(["Recipe", "Seconds with a state", "Seconds that differ"], rows)
 

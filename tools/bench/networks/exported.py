@@ -43,9 +43,9 @@ def agreement() -> Iterator[Sequence[object]]:
     """
     yield "Recipe", "Set", "Windows", "Same class", "Largest difference in a probability"
     for recipe in RECIPES:
-        # A float export differs only by rounding, however long it was trained and on whatever.
+        # A float export differs only by rounding, however long it was trained.
         plan = plan_of(recipe, **_INT8.get(recipe, {"epochs": 1}))
-        for data in _SETS if recipe in _INT8 else _SETS[:1]:
+        for data in _SETS:
             task = _task(data, plan)
             held_out = task.windows.subjects % 3 == 0
             examples = task.examples(~held_out, plan)
@@ -62,7 +62,8 @@ def on_the_device() -> Iterator[Sequence[object]]:
     """What the networks cost on the device
 
     The median CPU time for one second of a real Muse recording, and the resident memory of a daemon
-    with one headband, through bleak and mosquitto. Measured on one x86_64 core, not on a Pi.
+    with one headband, through bleak and mosquitto. Measured on one x86_64 core, not on a Pi. The
+    machine is virtual, and its times can double from one run to another.
     """
     yield "Recipe", "Muse bundle", "One second to JSON", "The daemon's memory"
     for recipe in RECIPES:
