@@ -41,7 +41,7 @@ export async function whileBusy(button, work) {
 }
 
 /** Runs `work` with a dialog's fields, then closes it or shows why not. Gives its opener. */
-export function formDialog(id, work, afterClosing = () => {}) {
+export function formDialog(id, work) {
   const dialog = byId(id);
   const form = dialog.querySelector("form");
   const problem = form.querySelector(".problem");
@@ -52,7 +52,6 @@ export function formDialog(id, work, afterClosing = () => {}) {
       try {
         await work(Object.fromEntries(new FormData(form)));
         dialog.close();
-        afterClosing();
       } catch (error) {
         problem.textContent = error.message;
       }

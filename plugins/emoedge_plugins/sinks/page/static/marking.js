@@ -41,18 +41,18 @@ byId("mark-earlier").addEventListener("click", () => {
   previewEarlier();
 });
 
-async function enrol() {
+const openEnrol = formDialog("enrol-dialog", async () => {
   await act("enrol");
   notify("Ready. Mark a moment while it happens, or just after.");
-}
+});
+byId("start").addEventListener("click", openEnrol);
 
 /** The news of an enrolment hides the dialog's opener, either before it closes or after. */
 function focusMarking() {
   if (view.learning?.enrolled) byId("mark-good").focus();
 }
 
-const openEnrol = formDialog("enrol-dialog", enrol, focusMarking);
-byId("start").addEventListener("click", openEnrol);
+byId("enrol-dialog").addEventListener("close", focusMarking);
 
 export function renderMarking() {
   const known = view.learning;
