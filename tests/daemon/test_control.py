@@ -48,7 +48,7 @@ def test_a_pause_holds_even_if_it_cannot_be_saved(tmp_path, broker, subscriber):
         subscriber.next_state(runs("asymmetry"))
         assert subscriber.request("one", "pause")["data"] == {"paused": True, "saved": False}
         subscriber.next_state(lambda state: state["reason"] == "paused")
-        subscriber.health("disk_error")
+        subscriber.health("disk_error", "one")
 
 
 def test_a_requested_model_loses_no_second_and_stays(tmp_path, broker, subscriber, installed):
@@ -83,7 +83,7 @@ def test_a_chosen_model_that_has_gone_bad_gives_way(tmp_path, broker, subscriber
     (installed / "mine.emomodel").write_bytes(b"")
     with Daemon(tmp_path, simulated(), port=broker.port):
         subscriber.next_state(runs("asymmetry"))
-        assert "truncated" in subscriber.health("model_error")
+        assert "truncated" in subscriber.health("model_error", "one")
 
 
 def test_a_reload_swaps_the_model_and_a_bad_one_changes_nothing(

@@ -119,7 +119,7 @@ class Subscriber:
     def states(self, device="+"):
         return [m.json for m in self.on(f"emoedge/+/{device}/state")]
 
-    def health(self, key, device="+"):
+    def health(self, key, device):
         """Waits until the latest health has a value there, since it may follow a state."""
         topic = f"emoedge/+/{device}/health"
         return wait_until(lambda: json.loads(self.last(topic) or "{}").get(key))

@@ -141,7 +141,7 @@ def test_a_damaged_store_shows_in_health_and_stops_no_state(daemon, subscriber, 
     store.path.write_bytes(b"rubbish" * 1000)
     with daemon:
         basis_becomes(subscriber, "untrained")
-        assert "damaged" in subscriber.health("store_error")
+        assert "damaged" in subscriber.health("store_error", "one")
         assert "damaged" in ask("mark", refused=True)
         store.path.write_bytes(sound)
         ask("mark")
