@@ -1,7 +1,7 @@
-"""EEG as sources deliver it."""
+"""EEG and the other sensors, as sources deliver them."""
 
 from collections.abc import AsyncIterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, TypeAlias
 
 from numpy.typing import NDArray
@@ -21,6 +21,18 @@ class StreamInfo:
 
 
 @dataclass(frozen=True)
+class SensorSamples:
+    """Samples of one sensor, at its own rate. A lost sample is absent.
+
+    `offsets` is (samples,) of rising seconds on the EEG's clock, which is `Chunk.index / rate`.
+    `values` is (samples, channels).
+    """
+
+    offsets: Array
+    values: Array
+
+
+@dataclass(frozen=True)
 class Chunk:
     """Consecutive samples.
 
@@ -28,11 +40,15 @@ class Chunk:
     with no samples only says that the stream has come this far.
     `eeg` is (samples, channels) in µV, unfiltered, with NaN for a lost value.
     `motion` is (samples,): how fast the head turns, in degrees a second, where that is known.
+    `sensors` holds the other streams by name: `acc` (x, y, z in g), `gyro` (x, y, z in degrees a
+    second) and `ppg` (light received, the best channel for a pulse first, never an ambient one).
+    Their samples may come a little before or after the EEG of the same time.
     """
 
     index: int
     eeg: Array
     motion: Array | None = None
+    sensors: Mapping[str, SensorSamples] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
