@@ -9,19 +9,53 @@ from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 from urllib.parse import unquote, urlsplit
+
+from emoedge.contracts.messages import Message
 
 
 class EmoedgeError(Exception):
-    """Bad input. The message is one line: the file or key, the cause, and the remedy."""
+    """Bad input. The message is one line: the file or key, the cause, and the remedy.
+
+    `EmoedgeError(code="no_device", device=name)` takes its words from the catalogues' key
+    `error.no_device`. `EmoedgeError("text")` has the code `other`. `str()` is always English.
+    """
+
+    code = "other"
+
+    def __init__(self, *text: object, code: str | None = None, **params: object) -> None:
+        if code is not None:
+            self.code, self._message = code, Message(f"error.{code}", **params)
+            text = (str(self._message),)
+        super().__init__(*text)
+
+    @property
+    def message(self) -> Message:
+        return getattr(self, "_message", None) or Message("error.other", text=str(self))
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.message.params
 
 
-def suggest(wrong: str, known: Iterable[str]) -> str:
+class InvalidValueError(EmoedgeError, ValueError):
+    """What a validator raises, so that its code reaches the reply through pydantic."""
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> Message:
     """The remedy for a misspelt name: the nearest right one, or else all of them."""
     by_folded = {name.casefold(): name for name in known}
     if nearest := difflib.get_close_matches(wrong.casefold(), by_folded, n=1):
-        return f"did you mean {by_folded[nearest[0]]!r}?"
-    return f"choose from {', '.join(sorted(by_folded.values()))}" if by_folded else "none is known"
+        return Message("suggest.nearest", name=repr(by_folded[nearest[0]]))
+    if by_folded:
+        return Message("suggest.choices", names=sorted(by_folded.values()))
+    return Message("suggest.nothing")
+
+
+def suggest(wrong: str, known: Iterable[str]) -> str:
+    """`suggestion` in English."""
+    return str(suggestion(wrong, known))
 
 
 def install_command(extra: str) -> str:

@@ -1,0 +1,1 @@
+"""The type of each reply, as `TypedDict`s. The page's `replies.d.ts` is generated from them."""
