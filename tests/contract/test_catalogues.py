@@ -79,7 +79,7 @@ def uses():
             if not isinstance(call, ast.Call):
                 continue
             name, given = ast.unparse(call.func), {one.arg: one.value for one in call.keywords}
-            if name == "Message" and call.args:
+            if name == "Message" and len(call.args) == 1:  # D-Bus has a `Message` too
                 prefix, code = "", call.args[0]
             elif name.endswith(("Error", "__init__")) and "code" in given:
                 prefix, code = "error.", given.pop("code")
