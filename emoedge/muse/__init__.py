@@ -1,6 +1,7 @@
 """The Bluetooth protocol of Muse headbands, as pure functions of bytes."""
 
 from emoedge.muse.decoder import Decoder
+from emoedge.muse.optics import pulse_channels
 from emoedge.muse.protocol import (
     ATHENA,
     CONTROL,
@@ -22,4 +23,5 @@ __all__ = [
     "Decoder",
     "Replies",
     "encode_command",
+    "pulse_channels",
 ]
