@@ -29,8 +29,8 @@ class Phone(BaseNotificationService):
     def __init__(self):
         self.received = []
 
-    async def async_send_message(self, message, title, **_):
-        self.received.append([title, message])
+    async def async_send_message(self, message, title, data=None, **_):
+        self.received.append([title, message, data or {}])
 
 
 class Core:

@@ -13,7 +13,7 @@ from tests.support.needs import ROOT
 pytestmark = pytest.mark.standalone
 
 ATTENTION, EVENT = "sensor.room_12_attention", "event.room_12_event"
-STATE = "sensor.room_12_state"
+STATE, NEEDS = "sensor.room_12_state", "binary_sensor.room_12_needs_attention"
 NAME = '=Rose\'s "room" <b>{{ 6 * 7 }}</b> {% raw %}'
 LABEL = '=<i>{{ 6 * 7 }}</i> it\'s "ok"'
 TITLE = 'emoedge: =Rose\'s "room" ‹b›{{ 6 * 7 }}‹/b› {% raw %}'
@@ -51,9 +51,11 @@ def sent(hub, phone, count):
     """The messages to a phone, once there are that many."""
     wait_until(lambda: len(hub.ask("phone", phone)) >= count, 60)
     notifications = hub.ask("phone", phone)
-    assert {title for title, _ in notifications} <= {TITLE}
-    assert all(message.endswith(f". {NO_ALARM}") for _, message in notifications)
-    return [message.removesuffix(f" {NO_ALARM}") for _, message in notifications]
+    assert {title for title, _, _ in notifications} <= {TITLE}
+    assert all(message.endswith(f". {NO_ALARM}") for _, message, _ in notifications)
+    for _, message, data in notifications:  # only distress wakes an idle Android phone
+        assert data == ({"priority": "high", "ttl": 0} if "distress" in message else {})
+    return [message.removesuffix(f" {NO_ALARM}") for _, message, _ in notifications]
 
 
 @pytest.mark.parametrize("style", ["device", "component"])
@@ -77,7 +79,7 @@ def test_each_new_need_is_sent_once_and_quiet_hours_let_only_distress_through(hu
     use(
         hub,
         "attention.yaml",
-        {"sensors": [ATTENTION], "offline_after": {"seconds": 2}},
+        {"sensors": [NEEDS], "offline_after": {"seconds": 2}},
         # One of each pair runs over midnight, at any time of day.
         day=hours(1, 2),
         other_day=hours(1, -1),
@@ -103,16 +105,17 @@ def test_each_new_need_is_sent_once_and_quiet_hours_let_only_distress_through(hu
 
 def test_what_still_needs_attention_is_sent_when_quiet_hours_end(hub, start):
     fed = start()
-    use(hub, "attention.yaml", {"sensors": [ATTENTION]}, night=hours(-1, 20 / 3600))
+    use(hub, "attention.yaml", {"sensors": [NEEDS]}, night=hours(-1, 20 / 3600))
     fed.health("band_off", "low_battery")
     hub.wait_for(ATTENTION, "band_off")
     fed.health("low_battery")
     assert sent(hub, "night", 1) == ["The headband needs charging."]
 
 
-def test_after_a_restart_only_what_is_true_now_is_sent(hub, start, broker):
+@pytest.mark.parametrize("entity", [NEEDS, ATTENTION])
+def test_after_a_restart_only_what_is_true_now_is_sent(hub, start, broker, entity):
     fed = start("distress")
-    use(hub, "attention.yaml", {"sensors": [ATTENTION]}, day=hours(0, 0))
+    use(hub, "attention.yaml", {"sensors": [entity]}, day=hours(0, 0))
     fed.sink.close()
     hub.wait_for(ATTENTION, "unavailable")
     with FedSink(broker.port, device="room-12", name=NAME, model=fed.model) as again:

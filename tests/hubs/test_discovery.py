@@ -84,6 +84,20 @@ def test_attention_shows_the_most_urgent_kind_and_lists_all():
     assert json.loads(render(listing, jinja2.StrictUndefined()))["kinds"] == []
 
 
+@pytest.mark.parametrize(
+    ("blueprint", "offered"), [("attention.yaml", "needs_attention"), ("episode.yaml", "event")]
+)
+def test_a_blueprint_offers_only_the_entity_that_fires_it(blueprint, offered):
+    text = (EXAMPLES / "blueprints" / blueprint).read_text()
+    wanted = yaml.safe_load(re.search(r"filter: (.*)", text)[1])
+    assert [offered] == [
+        key
+        for key, component in components().items()
+        if component["platform"] == wanted["domain"]
+        and component.get("device_class") == wanted.get("device_class")
+    ]
+
+
 def test_an_event_reaches_the_hub_whole():
     event = {"type": "mark", "label": "=<b>{{ 1 / 0 }}\"'"}
     assert json.loads(render(components()["event"], event)) == event | {"event_type": "mark"}

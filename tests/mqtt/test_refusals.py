@@ -117,17 +117,9 @@ def test_a_broker_that_keeps_nothing_or_is_not_there(tmp_path):
         assert "does not keep messages" in finding(broker.port).plain
 
 
-def test_what_is_too_large_for_the_broker_does_not_cost_the_connection(tmp_path, caplog):
-    with (
-        Broker(tmp_path, "allow_anonymous true\nmax_packet_size 2000") as broker,
-        Subscriber(broker.port) as subscriber,
-        FedSink(broker.port) as fed,
-    ):
-        wait_until(lambda: subscriber.last("emoedge/test/availability") == "online")
-        assert "/config (Packet too large)" in caplog.text
-        fed.replies["timeline"] = {"minutes": "x" * 2000}
-        assert "ask for a shorter span" in subscriber.request("one", "timeline")["error"]
-    assert "connection ended" not in caplog.text
+def test_tls_against_a_plain_broker_is_not_called_unreachable(broker):
+    assert "whether it uses TLS" in finding(broker.port, tls=True).plain
+    assert "cannot be reached" in finding(free_port(), tls=True).plain
 
 
 def test_a_broker_that_is_slower_than_the_first_wait_gets_through(broker, subscriber, monkeypatch):

@@ -1,5 +1,6 @@
 """Brokers that misbehave in ways that mosquitto cannot be told to. All listen on loopback."""
 
+import select
 import socket
 import threading
 import time
@@ -85,12 +86,8 @@ class Refuser(_Server):
         self._connack, self._suback, self._disconnect = connack, suback, disconnect
 
     def _serve(self, client):
-        with client.makefile("rb") as stream:
-            while True:
-                header, length, shift = stream.read(1)[0], 0, 0
-                while (byte := stream.read(1)[0]) & 0x80:
-                    length, shift = length | (byte & 0x7F) << shift, shift + 7
-                client.sendall(self._answer(header, stream.read(length | byte << shift)))
+        while True:
+            client.sendall(self._answer(*_read_packet(client)))
 
     def _answer(self, header, body):
         if header == 0x10:
@@ -103,3 +100,32 @@ class Refuser(_Server):
             after_topic = 2 + int.from_bytes(body[:2])
             return bytes([0x40, 2, *body[after_topic : after_topic + 2]])
         return b""
+
+
+class Counter(Refuser):
+    """Offers a Receive Maximum, and answers publications only once the client waits for that."""
+
+    def __init__(self, receive_maximum):
+        super().__init__()
+        self._maximum = receive_maximum
+        self.answered = self.most_in_flight = 0
+
+    def _serve(self, client):
+        _read_packet(client)
+        client.sendall(bytes([0x20, 6, 0, 0, 3, 0x21, *self._maximum.to_bytes(2)]))
+        held = []
+        while True:
+            if held and not select.select([client], [], [], 0.05)[0]:
+                client.sendall(b"".join(held))
+                self.answered, held = self.answered + len(held), []
+            elif (answer := self._answer(*_read_packet(client))).startswith(b"\x40"):
+                held.append(answer)
+                self.most_in_flight = max(self.most_in_flight, len(held))
+
+
+def _read_packet(client):
+    header, length, shift = client.recv(1)[0], 0, 0
+    while (byte := client.recv(1)[0]) & 0x80:
+        length, shift = length | (byte & 0x7F) << shift, shift + 7
+    length |= byte << shift
+    return header, client.recv(length, socket.MSG_WAITALL) if length else b""

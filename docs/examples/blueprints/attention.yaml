@@ -10,11 +10,11 @@ blueprint:
   input:
     sensors:
       name: Headbands
-      description: The Attention sensor of each.
+      description: The entity "Needs attention" of each.
       selector:
         entity:
           multiple: true
-          filter: { integration: mqtt, domain: sensor, device_class: enum }
+          filter: { integration: mqtt, domain: binary_sensor, device_class: problem }
     phone:
       name: Phone
       description: Its notify action, such as notify.mobile_app_ward_phone.
@@ -124,3 +124,5 @@ actions:
                   {% if state_attr(repeat.item, 'origin') in ['recorded', 'simulated'] -%}
                   The signal is {{ state_attr(repeat.item, 'origin') }}, not live. {% endif -%}
                   This is a hint, not an alarm.
+                # Without these, an idle Android phone stays silent until its screen is turned on.
+                data: "{{ dict(priority='high', ttl=0) if 'distress' in due else dict() }}"

@@ -83,3 +83,7 @@ actions:
         according to {{ bases.get(episode.basis, 'its model') }}.
         {% if episode.origin != 'live' %}The signal is {{ episode.origin }}, not live. {% endif -%}
         This is a hint, not an alarm.
+      # Without these, an idle Android phone stays silent until its screen is turned on.
+      data: >-
+        {{ dict(priority='high', ttl=0) if trigger.to_state.attributes.label == 'distress'
+           else dict() }}

@@ -16,6 +16,7 @@ from emoedge_plugins.sinks.mqtt.discovery import Discovery
 from emoedge_plugins.sinks.mqtt.faults import BrokerError, Use
 from emoedge_plugins.sinks.mqtt.link import broker_name, connect
 from emoedge_plugins.sinks.mqtt.options import MqttOptions
+from emoedge_plugins.sinks.mqtt.receipts import Refusal
 
 # Together these stay within the minute that `doctor` gives a check.
 _CONNECT_SECONDS = 10.0
@@ -39,8 +40,8 @@ def check_broker(options: MqttOptions, node: str | None = None) -> Finding:
         heard.add(message.topic)
 
     try:
-        make = partial(Connection, options, greeting, hear)
-        connection = connect(make, options.protocol == "auto")
+        make = partial(Connection, options, hear)
+        connection = connect(make, greeting, options.protocol == "auto")
         try:
             if node:
                 _round_trip(connection, options, node, token, heard)
@@ -81,7 +82,7 @@ def _round_trip(
     def shown(topic: str) -> str:
         return topic.replace(device, "+").replace(f"check_{token}", "+")
 
-    answers: dict[tuple[Use, str], str | None] = {}
+    answers: dict[tuple[Use, str], Refusal | None] = {}
     for topic in reading:
         connection.subscribe(topic, partial(answers.__setitem__, ("read", topic)), echo=True)
     for topic, payload in writing.items():
@@ -94,6 +95,22 @@ def _round_trip(
     # mosquitto grants every subscription, and by MQTT 3.1.1 it acknowledges what it drops.
     if not _wait(connection, lambda: echo in heard, _ECHO_SECONDS):
         raise faults.refused_topic("publish or read", shown(echo), "a test message never came back")
+    _try_size(connection, f"{root}/{device}/event", json.dumps(event), discovery.largest_message())
+
+
+def _try_size(connection: Connection, topic: str, payload: str, size: int) -> None:
+    """Sends JSON again, padded with spaces to the size of our largest message."""
+    answers: list[Refusal | None] = []
+    connection.deliver(topic, payload.ljust(size), answers.append)
+    try:
+        if not _wait(connection, lambda: bool(answers), _TRIP_SECONDS):
+            raise faults.too_slow()
+    except BrokerError:
+        if connection.ended.is_set() and (fatal := connection.largest_unanswered):
+            raise faults.hangs_up_on(fatal) from None
+        raise
+    if answers[0]:
+        raise faults.refused_topic("publish", topic, answers[0])
 
 
 def _wait(connection: Connection, condition: Callable[[], bool], seconds: float) -> bool:

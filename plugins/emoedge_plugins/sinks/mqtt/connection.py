@@ -18,7 +18,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from emoedge_plugins.sinks.mqtt import faults
 from emoedge_plugins.sinks.mqtt.options import MqttOptions
-from emoedge_plugins.sinks.mqtt.receipts import Receipt, Receipts
+from emoedge_plugins.sinks.mqtt.receipts import Receipt, Receipts, Refusal
 from emoedge_plugins.sinks.mqtt.tls import tls_context
 
 log = logging.getLogger(__name__)
@@ -41,16 +41,23 @@ class Greeting:
     largest_packet: int = 2**20  # bytes that the broker may send us: far more than any request
     connect_seconds: float = FIRST_WAIT_SECONDS
     answer_seconds: float = FIRST_WAIT_SECONDS
+    in_flight: int = 20  # messages with QoS 1 that await their answer; paho's default
+    fatal_size: int | None = None
+    """The bytes of a packet on which this broker hangs up. MQTT 3.1.1 cannot tell its limit."""
+
+
+def packet_size(topic: str, payload: str) -> int:
+    return len(topic.encode()) + len(payload.encode()) + _HEADER_BYTES
 
 
 class Connection:
-    """It has a paho client of its own, so nothing queued for one connection reaches the next."""
+    """One connection. It has a paho client of its own, so nothing queued reaches the next."""
 
     def __init__(
         self,
         options: MqttOptions,
-        greeting: Greeting,
         on_message: Callable[[MQTTMessage], None],
+        greeting: Greeting,
         v5: bool,
     ) -> None:
         self._options = options
@@ -64,6 +71,7 @@ class Connection:
         self._probed_at = 0.0
         self._probing = False
         self._closed = False
+        self._unanswered: dict[object, int] = {}  # the sizes of packets with QoS 1
         self.ended = threading.Event()
         self.farewell: ReasonCode | None = None  # the broker's reason for ending it
         protocol = MQTTProtocolVersion.MQTTv5 if v5 else MQTTProtocolVersion.MQTTv311
@@ -74,6 +82,7 @@ class Connection:
             reconnect_on_failure=False,
         )
         client.max_queued_messages_set(_QUEUED_MESSAGES)
+        client.max_inflight_messages_set(greeting.in_flight)
         client.connect_timeout = greeting.connect_seconds
         client.on_connect = self._connected
         client.on_disconnect = self._disconnected
@@ -98,7 +107,7 @@ class Connection:
         try:
             client.connect(*options.address, keepalive, properties=limits if self._v5 else None)
         except (OSError, ValueError) as error:
-            raise faults.unreachable(error) from None
+            raise faults.unreachable(error, options.secure) from None
         if self._closed:  # meanwhile, by another thread
             raise faults.ended(None)
         if isinstance(channel := client.socket(), socket.socket):
@@ -126,19 +135,38 @@ class Connection:
 
     def fits(self, topic: str, payload: str) -> bool:
         """A broker hangs up on a packet that is over its limit."""
-        size = len(topic.encode()) + len(payload.encode()) + _HEADER_BYTES
-        return size <= self._offered("MaximumPacketSize", size)
+        size, fatal = packet_size(topic, payload), self._greeting.fatal_size
+        # Half, or each headband's slightly different message would cost another connection.
+        return size <= self._offered("MaximumPacketSize", fatal // 2 if fatal else size)
+
+    @property
+    def receive_maximum(self) -> int:
+        """How many messages with QoS 1 the broker takes at once."""
+        return self._offered("ReceiveMaximum", self._greeting.in_flight)
+
+    @property
+    def largest_unanswered(self) -> int:
+        """The bytes of a packet that may have been too large for a broker that tells no limit."""
+        return 0 if self._v5 else max(self._unanswered.copy().values(), default=0)
 
     def deliver(self, topic: str, payload: str, receipt: Receipt, retain: bool = False) -> None:
         """With QoS 1. The receipt never comes if the connection ends first."""
+        size = packet_size(topic, payload)
         if not self.fits(topic, payload):
-            receipt("Packet too large")
+            limit = self._offered("MaximumPacketSize", 0)
+            receipt(faults.too_large(size, limit) if limit else faults.hangs_up_on(size))
             return
+
+        def answered(refusal: Refusal | None) -> None:
+            del self._unanswered[answered]
+            receipt(refusal)
+
+        self._unanswered[answered] = size
         sent = self._client.publish(topic, payload, qos=1, retain=retain)
         if sent.rc == MQTTErrorCode.MQTT_ERR_QUEUE_SIZE:
-            receipt("Too many messages are waiting")
+            answered(faults.too_slow())
         else:
-            self._receipts.expect(sent.mid, receipt)
+            self._receipts.expect(sent.mid, answered)
 
     def send(self, topic: str, payload: str) -> None:
         """With QoS 0, to which a broker gives no answer."""

@@ -9,7 +9,9 @@ from emoedge.api import (
     DeviceInfo,
     EmoedgeError,
     EventType,
+    ModelInfo,
     Reason,
+    StreamInfo,
     __version__,
     parse_json,
 )
@@ -62,6 +64,12 @@ class Discovery:
             }
         return {}
 
+    def largest_message(self) -> int:
+        """About how many bytes a headband's largest payload has."""
+        model = ModelInfo("asymmetry", "untrained", ("negative", "neutral", "positive"))
+        headband = DeviceInfo("muse-0000", StreamInfo(), model, (model.name,), False, "Room 12")
+        return max(map(len, self.messages(headband).values()), default=0)
+
     def topic(self, platform: str, name: str) -> str:
         return f"{self._options.discovery_prefix}/{platform}/emoedge_{self._node}/{name}/config"
 
@@ -77,7 +85,7 @@ class Discovery:
         found |= {key: lasting | sensor for key, sensor in _appliance_sensors().items()}
         health = f"{base}/health"
         found["problem"] = {**online, **_problem(), "state_topic": health}
-        found["attention"] = online | _attention(health)
+        found |= {key: online | sensor for key, sensor in _attention(health).items()}
         found["event"] = online | _event(f"{base}/event")
         if not self._options.requests:
             return found
@@ -171,21 +179,34 @@ def _problem() -> _Component:
     )
 
 
-def _attention(health: str) -> _Component:
-    """The most urgent kind. The attribute `kinds` has them all."""
+def _attention(health: str) -> dict[str, _Component]:
+    """The most urgent kind, and whether there is any. The attribute `kinds` has them all."""
     entries = f"value_json.get('attention', []) if {_NOT_CLEARED} else []"
     kinds = f"({entries}) | map(attribute='kind') | list"
     origin = f"value_json.get('origin') if {_NOT_CLEARED} else None"
-    return _enum(
-        "Attention",
-        f"({kinds} + ['nothing'])[0] if {_NOT_CLEARED} else None",
-        (*get_args(AttentionKind), "nothing"),
-        state_topic=health,
-        json_attributes_topic=health,
-        json_attributes_template=f"{{{{ dict(kinds={kinds}, origin={origin}) | tojson }}}}",
-        expire_after=_EXPIRY_SECONDS,
-        icon="mdi:bell-outline",
-    )
+    common = {
+        "state_topic": health,
+        "json_attributes_topic": health,
+        "json_attributes_template": f"{{{{ dict(kinds={kinds}, origin={origin}) | tojson }}}}",
+        "expire_after": _EXPIRY_SECONDS,
+        "icon": "mdi:bell-outline",
+    }
+    return {
+        "attention": _enum(
+            "Attention",
+            f"({kinds} + ['nothing'])[0] if {_NOT_CLEARED} else None",
+            (*get_args(AttentionKind), "nothing"),
+            **common,
+        ),
+        # A blueprint's selector can tell this class from the headband's other entities.
+        "needs_attention": _sensor(
+            "Needs attention",
+            f"('ON' if {kinds} else 'OFF') if {_NOT_CLEARED} else None",
+            platform="binary_sensor",
+            device_class="problem",
+            **common,
+        ),
+    }
 
 
 def _event(topic: str) -> _Component:

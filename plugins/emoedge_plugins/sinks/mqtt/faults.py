@@ -21,6 +21,7 @@ _NO_RETAIN = (
     "allow retained messages and QoS 1 on it",
     f"The broker does not keep messages, which this appliance needs. {_ASK_KEEPER} to allow that.",
 )
+_LARGER_PACKETS = 'raise its max_packet_size and restart it, or set discovery = "component"'
 _OTHER = ("see its log", f"The broker turned this appliance away. {_ASK_KEEPER} why.")
 _ADVICE = {
     134: _LOGIN,
@@ -69,13 +70,14 @@ class BrokerError(Exception):
         self.maybe_version, self.timed_out = maybe_version, timed_out
 
 
-def unreachable(error: OSError | ValueError) -> BrokerError:
+def unreachable(error: OSError | ValueError, tls: bool = False) -> BrokerError:
     if isinstance(error, ssl.SSLCertVerificationError):
         advice = _CERTIFICATE_ADVICE.get(error.verify_code, _UNTRUSTED)
         return BrokerError(f"TLS: certificate verify failed ({error.verify_message})", *advice)
-    if isinstance(error, ssl.SSLError):
+    # A broker without TLS takes the connection, and resets it at our first bytes.
+    if isinstance(error, ssl.SSLError) or (tls and isinstance(error, ConnectionResetError)):
         return BrokerError(
-            f"TLS failed ({error.reason or error})",
+            f"TLS failed ({getattr(error, 'reason', None) or error})",
             "check that this port speaks TLS, and the client certificate",
             "The broker would not set up encryption. Check the port, and whether it uses TLS.",
         )
@@ -124,7 +126,26 @@ def ended(code: ReasonCode | None) -> BrokerError:
     )
 
 
-def refused_topic(use: Use, topic: str, reason: str) -> BrokerError:
+def too_large(size: int, limit: int) -> BrokerError:
+    return BrokerError(
+        f"it takes packets of at most {limit} bytes, and one of ours has {size}",
+        _LARGER_PACKETS,
+        f"The broker takes messages of at most {limit} bytes, and this appliance needs {size}. "
+        f"{_ASK_KEEPER} to raise its limit.",
+    )
+
+
+def hangs_up_on(size: int) -> BrokerError:
+    return BrokerError(
+        f"it hangs up on a packet of {size} bytes, so its limit on their size seems to be lower",
+        _LARGER_PACKETS,
+        f"The broker hangs up on a message of {size} bytes. {_ASK_KEEPER} to raise its limit.",
+    )
+
+
+def refused_topic(use: Use, topic: str, reason: str | BrokerError) -> BrokerError:
+    if isinstance(reason, BrokerError):
+        return reason
     return BrokerError(
         f"it does not let us {use} {topic} ({reason})",
         "check that `node` and `username` agree with its access list, and its limits",

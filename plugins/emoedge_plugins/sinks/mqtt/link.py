@@ -13,7 +13,7 @@ from emoedge_plugins.sinks.mqtt import faults
 from emoedge_plugins.sinks.mqtt.connection import Connection, Greeting
 from emoedge_plugins.sinks.mqtt.faults import BrokerError, Use
 from emoedge_plugins.sinks.mqtt.options import MqttOptions
-from emoedge_plugins.sinks.mqtt.receipts import Receipt
+from emoedge_plugins.sinks.mqtt.receipts import Receipt, Refusal
 
 log = logging.getLogger(__name__)
 
@@ -21,22 +21,28 @@ _LONGEST_PAUSE = 4.0  # seconds between attempts: a broker that is back is soon 
 # Each timeout doubles the wait that ran out, so a slow broker gets through in the end.
 _LONGEST_CONNECT = 60.0  # beyond this the kernel's own retries are too rare to notice a recovery
 _LONGEST_ANSWER = 600.0  # a broker slower than this could deliver no event while it is news
+_SMALLEST_LIMIT = 1024  # bytes; a broker that took less could not carry our health messages
 
 
 def broker_name(options: MqttOptions) -> str:
     return "broker {}:{}".format(*options.address)
 
 
-def connect(make: Callable[[bool], Connection], v5: bool) -> Connection:
-    """By MQTT 5, or by 3.1.1 if the broker will not have that."""
-    connection = make(v5)
+def connect(
+    make: Callable[[Greeting, bool], Connection], greeting: Greeting, v5: bool
+) -> Connection:
+    """An open connection by MQTT 5, or by 3.1.1 if the broker will not have that."""
+    connection = make(greeting, v5)
     try:
         connection.open()
     except (BrokerError, EmoedgeError) as error:
         connection.close()
         if v5 and isinstance(error, BrokerError) and error.maybe_version:
-            return connect(make, v5=False)
+            return connect(make, greeting, v5=False)
         raise
+    if (offered := connection.receive_maximum) < greeting.in_flight:
+        connection.close()  # paho ignores the offer, and takes a limit only before it connects
+        return connect(make, replace(greeting, in_flight=offered), v5)
     return connection
 
 
@@ -91,7 +97,7 @@ class Link:
         refusals: dict[str, BrokerError],
         use: Use,
         topic: str,
-        reason: str | None,
+        reason: Refusal | None,
     ) -> None:
         if reason is None:
             if refusals.pop(topic, None) and not refusals:
@@ -103,18 +109,17 @@ class Link:
         refusals[topic] = fault
 
     def _make(self, greeting: Greeting, v5: bool) -> Connection:
-        self._connection = Connection(self._options, greeting, self._on_message, v5)
+        self._connection = Connection(self._options, self._on_message, greeting, v5)
         if self._stopping.is_set():
             raise faults.ended(None)
         return self._connection
 
     def _keep_connected(self) -> None:
         backoff, greeting = Backoff(longest=_LONGEST_PAUSE), self._greeting
+        unanswered = 0
         while not self._stopping.is_set():
             try:
-                connection = connect(
-                    partial(self._make, greeting), self._options.protocol == "auto"
-                )
+                connection = connect(self._make, greeting, self._options.protocol == "auto")
             except (BrokerError, EmoedgeError) as error:
                 self._report(error)
                 if isinstance(error, BrokerError):
@@ -122,7 +127,11 @@ class Link:
             else:
                 self._serve(connection)
                 backoff.reset()
-                greeting = self._greeting
+                # Once may be chance. Any other end forgets it, so a raised limit is found.
+                before, unanswered = unanswered, connection.largest_unanswered
+                again = unanswered == before or greeting.fatal_size
+                fatal = unanswered if again and unanswered > _SMALLEST_LIMIT else None
+                greeting = replace(self._greeting, fatal_size=fatal)
             self._stopping.wait(backoff.next())
 
     def _serve(self, connection: Connection) -> None:

@@ -3,8 +3,13 @@
 import threading
 from collections.abc import Callable
 
-Receipt = Callable[[str | None], None]
-"""Called with the broker's reason for refusing, or None.
+from emoedge_plugins.sinks.mqtt.faults import BrokerError
+
+Refusal = str | BrokerError
+"""The broker's own reason, or the fault for which a packet was not sent."""
+
+Receipt = Callable[[Refusal | None], None]
+"""Called with the reason for refusing, or None.
 
 It may run inside paho's own locks, so it must take no lock that is held while publishing.
 """
