@@ -12,7 +12,15 @@ from emoedge.access import (
     qr_svg,
 )
 from emoedge.backoff import Backoff
-from emoedge.contracts.errors import EmoedgeError, install_command, require, suggest
+from emoedge.contracts import replies
+from emoedge.contracts.errors import (
+    EmoedgeError,
+    InvalidValueError,
+    install_command,
+    require,
+    suggest,
+    suggestion,
+)
 from emoedge.contracts.features import Choice, Feature, Layout
 from emoedge.contracts.learning import (
     UNLABELLED,
@@ -28,6 +36,7 @@ from emoedge.contracts.learning import (
     pack_arrays,
     unpack_arrays,
 )
+from emoedge.contracts.messages import Message, MessageDict
 from emoedge.contracts.options import Options, RelativePath
 from emoedge.contracts.plugins import (
     ClassifierPlugin,
@@ -45,6 +54,7 @@ from emoedge.contracts.signal import (
     Array,
     Chunk,
     Packet,
+    SensorSamples,
     Source,
     SourceEvent,
     Status,
@@ -78,6 +88,7 @@ from emoedge.dsp.scalp import positions, scalp_matrix
 from emoedge.dsp.spectrum import BANDS, band_powers, differential_entropy
 from emoedge.electrodes import canonical_name, hemisphere, mirrored_pairs, split_name
 from emoedge.files import write_atomically
+from emoedge.locales import LANGUAGES, catalogue, translate
 from emoedge.recordings import (
     ChannelList,
     ReadOptions,
@@ -93,6 +104,7 @@ from emoedge.text import parse_json, read_text, safe_cell
 
 __all__ = [
     "BANDS",
+    "LANGUAGES",
     "MUSE_CHANNELS",
     "UNKNOWN",
     "UNLABELLED",
@@ -120,10 +132,13 @@ __all__ = [
     "FeaturePlugin",
     "Finding",
     "Health",
+    "InvalidValueError",
     "Invitation",
     "Layout",
     "LogEntry",
     "Management",
+    "Message",
+    "MessageDict",
     "ModelInfo",
     "ModelParts",
     "Mood",
@@ -143,6 +158,7 @@ __all__ = [
     "Selection",
     "Selector",
     "SelectorPlugin",
+    "SensorSamples",
     "SimulatedPerson",
     "Sink",
     "SinkEvent",
@@ -162,6 +178,7 @@ __all__ = [
     "__version__",
     "band_powers",
     "canonical_name",
+    "catalogue",
     "differential_entropy",
     "fingerprint",
     "format_time",
@@ -180,12 +197,15 @@ __all__ = [
     "positions",
     "qr_svg",
     "read_text",
+    "replies",
     "require",
     "safe_cell",
     "scalp_matrix",
     "split_channel",
     "split_name",
     "suggest",
+    "suggestion",
+    "translate",
     "unpack_arrays",
     "write_atomically",
 ]
