@@ -4,8 +4,6 @@ The new files are laid out in a workspace. Writing the journal, which lists them
 no return: from then on, whoever calls `recover` first finishes the change.
 """
 
-import fcntl
-import os
 import secrets
 import shutil
 import time
@@ -15,8 +13,10 @@ from pathlib import Path
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.files import sync_folder, write_atomically
+from emoedge.scratch import exiting_on_signals, locked_if_free, sweep
 
-_WORKSPACE, _JOURNAL, _NEW = ".workspace", "journal", "new"
+_WORKSPACE, _JOURNAL, _NEW, _OLD = ".workspace", "journal", "new", "old-"
+_PAGE_TRANSFERS = "tmp/page-*"  # files that wait for a manager's phone to fetch them
 _PATIENCE_SECONDS = 2.0  # `recover` holds the lock only to move or delete a few files
 _RETRY_SECONDS = 0.05  # too short for anyone to notice
 
@@ -68,7 +68,7 @@ class Workspace:
         if source.exists():  # or else it was moved before the crash
             make_parents(target)
             if target.is_dir():
-                target.rename(self.folder / f"old-{secrets.token_hex(4)}")
+                target.rename(self.folder / f"{_OLD}{secrets.token_hex(4)}")
             source.replace(target)
         if target.parent.exists():
             sync_folder(target.parent)
@@ -80,7 +80,7 @@ def workspace(state_dir: Path) -> Iterator[Workspace]:
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while True:
         make_parents(space.new)
-        with _locked(space.folder) as ours:
+        with exiting_on_signals(), locked_if_free(space.folder) as ours:
             if ours:
                 space.settle()
                 try:
@@ -96,9 +96,10 @@ def workspace(state_dir: Path) -> Iterator[Workspace]:
 
 def recover(state_dir: Path) -> bool:
     """Finish or clear away what a crash cut short. True if that changed the state folder."""
+    sweep(state_dir)
     space = Workspace(state_dir)
     # A disk that refuses must not stop a start. The journal stays for the next try.
-    with suppress(OSError, UnfinishedError), _locked(space.folder) as ours:
+    with suppress(OSError, UnfinishedError), locked_if_free(space.folder) as ours:
         if ours:
             changed = space.settle()
             space.folder.rmdir()
@@ -106,25 +107,22 @@ def recover(state_dir: Path) -> bool:
     return False
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[bool]:
-    try:
-        descriptor = os.open(folder, os.O_RDONLY)
-    except FileNotFoundError:
-        descriptor = None
-    if descriptor is None:
-        yield False
-        return
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # The last holder may have removed the folder since it was opened.
-            ours = os.path.samestat(os.fstat(descriptor), folder.stat())
-        except (BlockingIOError, FileNotFoundError):
-            ours = False
-        yield ours
-    finally:
-        os.close(descriptor)
+def discard_copies(state_dir: Path, wearer: str) -> list[Path]:
+    """Remove every scratch copy and draft, after a wearer's store has been erased.
+
+    A backup or export that is under way fails, and so does a restore that brings this wearer.
+    Gives the folders that could not be reached, such as one on an unplugged stick.
+    """
+    space = Workspace(state_dir)
+    for folder in (
+        space.new / "wearers" / wearer,  # first, or a restore that was cut short brings them back
+        *space.folder.glob(f"{_OLD}*"),
+        *state_dir.glob(_PAGE_TRANSFERS),
+    ):
+        shutil.rmtree(folder, ignore_errors=True)
+    if not (space.folder / _JOURNAL).exists():
+        recover(state_dir)
+    return sweep(state_dir, in_use_too=True)
 
 
 def make_parents(path: Path) -> None:
