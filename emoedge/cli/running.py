@@ -1,4 +1,4 @@
-"""What both commands do around their work: logging, and one-line errors."""
+"""What both commands do around their work: parsing flags, logging, and one-line errors."""
 
 import argparse
 import io
@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Sequence
-from typing import NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from emoedge.contracts.errors import EmoedgeError
 
@@ -15,8 +15,47 @@ Commands: TypeAlias = "argparse._SubParsersAction[Parser]"
 BAD_INPUT = 2
 INTERRUPTED = 130
 
+_GIVEN = "_flags_given"  # in the namespace, while it is being filled
+
+
+class _Store(argparse.Action):
+    """Keeps a flag's last value, as argparse does, and warns when that replaces another."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        given = vars(namespace).setdefault(_GIVEN, set())
+        if self.dest in given and (earlier := getattr(namespace, self.dest)) != values:
+            print(
+                f"{parser.prog}: warning: {option_string} is given twice; "
+                f"{_shown(values)} is used, and not {_shown(earlier)}",
+                file=sys.stderr,
+            )
+        given.add(self.dest)
+        setattr(namespace, self.dest, values)
+
+
+def _shown(value: object) -> str:
+    return repr(",".join(map(str, value)) if isinstance(value, list | tuple) else str(value))
+
 
 class Parser(argparse.ArgumentParser):
+    """The parser of both commands. Their subcommands' parsers are of this class too."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        for name in (None, "store"):
+            self.register("action", name, _Store)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        arguments, rest = super().parse_known_args(args, namespace)
+        vars(arguments).pop(_GIVEN, None)
+        return arguments, rest
+
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"{self.prog}: {message}; see '{self.prog} --help'\n")
 

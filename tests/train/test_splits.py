@@ -229,7 +229,7 @@ def test_a_result_says_what_could_flatter_it():
     assert leaky["settings"]["positive"] == "a"
 
     task = make_task(plain, Settings())
-    scored = score_bundle(task.fit(task.scorable, plan, "all").bundle, smoothed, {}).result
+    scored = score_bundle(task.fit(task.scorable, plan, "all").bundle, smoothed, []).result
     assert (scored["leaky"], scored["ci_over"], scored["settings"]["gate"]) == (
         True,
         "people",

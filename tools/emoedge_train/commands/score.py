@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
     shared.refuse_overwriting(arguments.bundle, outputs)
     load = partial(loading.load_windows, arguments, preparation=bundle.manifest)
     windows = windows_for(model, loading.open_data(arguments, outputs), load)
-    scored = score_bundle(bundle, windows, dict(arguments.label))
+    scored = score_bundle(bundle, windows, arguments.label)
     if arguments.json:
         loading.write_json(arguments.json, scored.result)
     if arguments.predictions:

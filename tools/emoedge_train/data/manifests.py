@@ -1,8 +1,9 @@
 """A manifest: a table of recordings, each with a person and a label."""
 
+import difflib
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from emoedge.contracts.errors import EmoedgeError
@@ -11,6 +12,12 @@ from emoedge.contracts.state import UNKNOWN
 from emoedge.recordings import ReadOptions, open_recording
 from emoedge.text import Row, Table, plain_name
 from emoedge_train.data.sets import DataSet, Part, Segment, Signal, name_of
+
+SHARED_COLUMNS = ("subject", "session", "trial", "label", "valence", "arousal", "origin")
+"""Those that a manifest and a feature table may both have."""
+
+_COLUMNS = ("path", *SHARED_COLUMNS, "start", "end", *ReadOptions.model_fields)
+_ALIKE = 0.8  # a slip of one letter; by difflib's default, 'date' would mean 'rate'
 
 
 class ManifestOptions(ReadOptions):
@@ -36,7 +43,7 @@ def open_manifest(table: Table, defaults: ReadOptions | None = None) -> DataSet:
         "manifest",
         tuple(parts),
         simulated=simulated,
-        warnings=tuple(warnings.values()),
+        warnings=(*unused_columns(table, _COLUMNS), *warnings.values()),
     )
 
 
@@ -55,6 +62,23 @@ def _options_of(
             except EmoedgeError as error:
                 warnings.setdefault(key, f"line {row.line} is read without its column {error}")
     return parse_options(ManifestOptions, values)
+
+
+def unused_columns(table: Table, used: Sequence[str]) -> Iterator[str]:
+    """Warnings that name every column with content that is not among those `used`."""
+    names = {table.position(name): name for name in table.header}
+    filled = {place for row in table for place, cell in enumerate(row.cells) if cell.strip()}
+    absent = [name for name in used if name not in table]
+    unused = []
+    for place in sorted(filled - {table.position(name) for name in used}):
+        if place not in names:
+            unused.append(f"number {place + 1} (no name)")
+        elif meant := difflib.get_close_matches(names[place].casefold(), absent, 1, _ALIKE):
+            yield f"its column {names[place]!r} is not used; did you mean {meant[0]!r}?"
+        else:
+            unused.append(repr(names[place]))
+    if unused:
+        yield f"columns that are not used: {', '.join(unused)}"
 
 
 def says_simulated(table: Table) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,13 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array
 from emoedge.electrodes import canonical_name, split_name
 from emoedge.text import Row, Table, plain_name, read_table
-from emoedge_train.data.manifests import label_of, says_simulated, subject_of
+from emoedge_train.data.manifests import (
+    SHARED_COLUMNS,
+    label_of,
+    says_simulated,
+    subject_of,
+    unused_columns,
+)
 from emoedge_train.data.sets import DataSet, Part, Precomputed, Segment, name_of
 
 LARGEST_TABLE_BYTES = 256 * 2**20  # about a million windows of a Muse
@@ -37,7 +44,13 @@ def open_feature_table(table: Table) -> DataSet:
     names = tuple(tuple(columns[band] for band in bands) for columns in grid.values())
     part = Part(table.path, tuple(grid), None, _read, (names,))
     return DataSet(
-        name_of(table.path), table.path, "feature table", (part,), bands, says_simulated(table)
+        name_of(table.path),
+        table.path,
+        "feature table",
+        (part,),
+        bands,
+        says_simulated(table),
+        warnings=tuple(unused_columns(table, [*SHARED_COLUMNS, *chain(*names)])),
     )
 
 

@@ -1,6 +1,7 @@
 """Scores a finished bundle on labelled data."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ from emoedge_train.evaluation.scoring import answer
 from emoedge_train.evaluation.task import Settings, Task
 from emoedge_train.features.windows import Windows
 from emoedge_train.wording import some
+
+log = logging.getLogger(__name__)
 
 
 def windows_for(model: Model, pool: Pool, load: Callable[[Pool], Windows]) -> Windows:
@@ -44,8 +47,10 @@ def windows_for(model: Model, pool: Pool, load: Callable[[Pool], Windows]) -> Wi
     return replace(windows, warnings=tuple(w for w in windows.warnings if w not in needless))
 
 
-def score_bundle(bundle: Bundle, windows: Windows, renamed: Mapping[str, str]) -> Evaluation:
-    """`renamed` gives the class that a label of the data counts as."""
+def score_bundle(
+    bundle: Bundle, windows: Windows, renamed: Sequence[tuple[str, str]]
+) -> Evaluation:
+    """`renamed` pairs a label of the data with the class that it counts as."""
     manifest, where = bundle.manifest, windows.pool.sets[0].path
     labels = list(dict.fromkeys(one.label for one in windows.segments if one.label))
     numbers = _class_numbers(labels, manifest.classes, renamed)
@@ -98,11 +103,11 @@ def score_bundle(bundle: Bundle, windows: Windows, renamed: Mapping[str, str]) -
 
 
 def _class_numbers(
-    labels: Sequence[str], classes: Sequence[str], renamed: Mapping[str, str]
+    labels: Sequence[str], classes: Sequence[str], renamed: Sequence[tuple[str, str]]
 ) -> dict[str, int]:
     by_name = {plain_name(name): number for number, name in enumerate(classes)}
-    chosen = {}
-    for label, name in renamed.items():
+    chosen: dict[str, int] = {}
+    for label, name in renamed:
         if plain_name(label) not in map(plain_name, labels):
             raise EmoedgeError(
                 f"--label: the data has no label {label!r}; {suggest(label, labels)}"
@@ -111,7 +116,13 @@ def _class_numbers(
             raise EmoedgeError(
                 f"--label: the model has no class {name!r}; {suggest(name, classes)}"
             )
-        chosen[plain_name(label)] = by_name[plain_name(name)]
+        number = by_name[plain_name(name)]
+        if (earlier := chosen.get(plain_name(label), number)) != number:
+            log.warning(
+                "warning: --label is given twice for %r; %r is used, and not %r",
+                *(label, classes[number], classes[earlier]),
+            )
+        chosen[plain_name(label)] = number
     # A model that was fitted with --positive has a class for every other label.
     rest = 0 if len(classes) == 2 and classes[0] == f"not_{classes[1]}" else None
     found = {label: (by_name | chosen).get(plain_name(label), rest) for label in labels}
