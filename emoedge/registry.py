@@ -12,6 +12,7 @@ import pluggy
 from emoedge.contracts.errors import EmoedgeError, suggest
 from emoedge.contracts.options import Options, parse_options
 from emoedge.contracts.plugins import (
+    BodyFeaturePlugin,
     ClassifierPlugin,
     FeaturePlugin,
     Hooks,
@@ -64,6 +65,7 @@ class Registry:
     def __init__(self) -> None:
         self.sources = Catalogue("source", SourcePlugin)
         self.features = Catalogue("feature", FeaturePlugin)
+        self.body_features = Catalogue("body_feature", BodyFeaturePlugin)
         self.selectors = Catalogue("selector", SelectorPlugin)
         self.classifiers = Catalogue("classifier", ClassifierPlugin)
         self.trainers = Catalogue("trainer", TrainerPlugin)
@@ -75,6 +77,7 @@ class Registry:
         return (
             self.sources,
             self.features,
+            self.body_features,
             self.selectors,
             self.classifiers,
             self.trainers,

@@ -65,6 +65,8 @@ class Layout:
     """The names of the joint features."""
     waveforms: frozenset[str] = field(default=frozenset(), compare=False)
     """The names of the features that give samples."""
+    body: tuple[str, ...] = field(default=(), compare=False)
+    """The names of `Observation.body`: a flat block beside the array, which has no part in it."""
 
     @property
     def needs_every_electrode(self) -> bool:

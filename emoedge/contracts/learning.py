@@ -47,6 +47,14 @@ class Observation:
     """(channels, columns), smoothed and scaled, and always finite."""
     usable: Array
     """(channels,) of bool. The row of an unusable electrode is held or estimated."""
+    offset: float = 0.0
+    """Seconds from the start of the stream to the end of this one. A jump is time not shown."""
+    body: Array = field(default_factory=lambda: np.empty(0))
+    """A value for each of `Layout.body`, smoothed and against the baseline; 0 where unknown."""
+    body_usable: Array = field(default_factory=lambda: np.empty(0, bool))
+    """Which of them are known."""
+    spoilt: Reason | None = None
+    """Why the EEG is of no use now. Only a model with body inputs is asked about such a second."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,8 @@ class Prediction:
 
 
 class Classifier(Protocol):
+    """It may keep state: it is made anew after a pause or a handover."""
+
     def predict(self, observation: Observation) -> Prediction | Reason:
         """Called once a second on the device's own thread. Return a reason to abstain."""
         ...

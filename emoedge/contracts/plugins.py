@@ -6,8 +6,10 @@ from typing import Any
 
 import pluggy
 
+from emoedge.contracts.body import BodyFeature
 from emoedge.contracts.features import Feature
 from emoedge.contracts.learning import Classifier, ModelParts, Selector, Trainer
+from emoedge.contracts.messages import Message
 from emoedge.contracts.options import Options
 from emoedge.contracts.preparation import Preparation
 from emoedge.contracts.signal import Source, StreamInfo
@@ -26,6 +28,12 @@ class Finding:
     remedy: str | None = None
     plain: str | None = None
     """The same for someone with no terminal: whole sentences, with no command or error number."""
+    message: Message | None = None
+    """`plain` in any language. It fills `plain` where that is not given."""
+
+    def __post_init__(self) -> None:
+        if self.message and self.plain is None:
+            object.__setattr__(self, "plain", str(self.message))
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,13 @@ class SourcePlugin(Plugin):
 @dataclass(frozen=True)
 class FeaturePlugin(Plugin):
     create: Callable[[Any, StreamInfo], Feature]
+
+
+@dataclass(frozen=True)
+class BodyFeaturePlugin(Plugin):
+    """Every installed one runs for every headband, with its options' defaults."""
+
+    create: Callable[[Any, StreamInfo], BodyFeature]
 
 
 @dataclass(frozen=True)
@@ -99,6 +114,10 @@ class Hooks:
 
     @hookspec
     def emoedge_features(self) -> Iterable[FeaturePlugin]:
+        raise NotImplementedError
+
+    @hookspec
+    def emoedge_body_features(self) -> Iterable[BodyFeaturePlugin]:
         raise NotImplementedError
 
     @hookspec

@@ -1,5 +1,6 @@
 """The settings of the stages around a classifier."""
 
+import math
 from typing import Any, ClassVar, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
@@ -49,10 +50,24 @@ class Episodes(Options):
     """Seconds of waiting after which the baseline follows again, or an error would latch."""
 
 
+class BodyInput(Options):
+    """A body feature's value, as an input of a model."""
+
+    name: str
+    log_floor: float | None = Field(None, gt=0)
+    """If set, the input is ln(value + this), which suits a level that grows by factors."""
+    usual: float | None = None
+    """The baseline's first guess, after that logarithm. It counts as 20 seconds of wear."""
+
+    def scaled(self, value: float) -> float:
+        return value if self.log_floor is None else math.log(abs(value) + self.log_floor)
+
+
 class Preparation(Options):
     """Everything between samples and scaling, and between a classifier and a state."""
 
     SINCE_FORMAT_2: ClassVar[tuple[str, ...]] = ("holding", "neighbours", "unfamiliar", "episodes")
+    SINCE_FORMAT_3: ClassVar[tuple[str, ...]] = ("body",)
 
     window: int = Field(1, ge=1, le=30)
     """Seconds in a window. The hop is always one second."""
@@ -71,6 +86,8 @@ class Preparation(Options):
     unfamiliar: float | None = Field(None, gt=0)
     """A spectrum this far from the baseline's shape, as an RMS of log power, is `unfamiliar`."""
     episodes: Episodes | None = None
+    body: tuple[BodyInput, ...] = ()
+    """Inputs beside the electrodes'. A model that has any is also asked when the EEG is spoilt."""
 
     @model_validator(mode="after")
     def _has_what_its_stages_need(self) -> Self:
@@ -83,4 +100,5 @@ class Preparation(Options):
     @model_serializer(mode="wrap")
     def _without_unused_stages(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """So that a bundle that uses none of them still opens in an emoedge of format 1."""
-        return {k: v for k, v in write(self).items() if v or k not in self.SINCE_FORMAT_2}
+        later = (*self.SINCE_FORMAT_2, *self.SINCE_FORMAT_3)
+        return {key: value for key, value in write(self).items() if value or key not in later}

@@ -6,6 +6,8 @@ from typing import Any, Literal, Protocol, TypeAlias
 
 from numpy.typing import NDArray
 
+from emoedge.contracts.messages import MessageDict
+
 Array: TypeAlias = NDArray[Any]
 
 MUSE_CHANNELS = ("TP9", "AF7", "AF8", "TP10")
@@ -55,10 +57,11 @@ class Chunk:
 class Status:
     """News for the health topic, such as `battery`, `firmware`, `reconnects` or `problem`.
 
-    Values are JSON scalars, and replace earlier ones of the same key.
+    Values are JSON scalars, and replace earlier ones of the same key. `problem_message` may give
+    `problem` as `Message.to_dict()`, for translation.
     """
 
-    values: Mapping[str, str | float | bool | None]
+    values: Mapping[str, str | float | bool | MessageDict | None]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What emoedge says about each second."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -9,6 +10,8 @@ from typing import Any, Literal, TypeAlias
 from emoedge.contracts.signal import Array
 
 UNKNOWN = "unknown"
+BODY_KEYS = ("pulse", "blinks", "movement", "muscle")
+"""The body values that a state shows: beats a minute, a count, degrees a second and µV."""
 
 _ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 
@@ -31,6 +34,15 @@ Reason: TypeAlias = Literal[
 def format_time(time: datetime) -> str:
     """UTC to the millisecond, as every message writes it."""
     return time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def shown_body(values: Mapping[str, float]) -> dict[str, float | None]:
+    """`State.body`, from the body features' values."""
+    shown: dict[str, float | None] = dict.fromkeys(BODY_KEYS)
+    for key in BODY_KEYS:
+        if not math.isnan(value := values.get(key, math.nan)):
+            shown[key] = round(value) if key == "blinks" else round(value * 10) / 10
+    return shown
 
 
 @dataclass(frozen=True)
@@ -91,6 +103,8 @@ class State:
     arousal: float | None = None
     episode: Episode | None = None
     """It may go on through a few `unknown` seconds."""
+    body: Mapping[str, float | None] | None = None
+    """Each of `BODY_KEYS`, with None for a value that cannot be trusted. None in a pause."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -107,6 +121,7 @@ class State:
             "episode": self.episode.to_dict() if self.episode else None,
             "contact": dict(self.contact),
             "model": {"name": self.model.name, "basis": self.model.basis},
+            "body": None if self.body is None else dict(self.body),
         }
 
     def to_json(self) -> str:

@@ -8,7 +8,7 @@ from functools import partial
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import StreamInfo
-from emoedge.contracts.state import Reason, State
+from emoedge.contracts.state import Reason, State, shown_body
 from emoedge.dsp.baseline import Baseline
 from emoedge.dsp.cutting import Second
 from emoedge.dsp.quality import Assessed, QualityGate
@@ -42,7 +42,7 @@ class Analysis:
         self._worker = Worker(f"pipeline-{device}")
         self._spare_gate = QualityGate(source)  # tells contact while the pipeline does not run
         self._hung: Future[Analysed] | None = None
-        self._interrupted = False
+        self._interrupted = self._paused = False
         self._silent_seconds = 0
         self._silence: Assessed | None = None
         self.error: str | None = None
@@ -61,11 +61,13 @@ class Analysis:
         if waited > _STALE_SECONDS and second.eeg is not None:
             self._report("the model is too slow for a state every second")
             return self.pass_over(second, "model_error")
-        self._silent_seconds = self._silent_seconds + 1 if second.eeg is None else 0
+        silent = second.eeg is None and not second.sensors
+        self._silent_seconds = self._silent_seconds + 1 if silent else 0
         if self._silent_seconds > _SETTLED_SILENCE:
             return self._repeat_silence(second)
-        step = partial(self._step, self._pipeline, second, self._interrupted, keep)
-        job, self._interrupted = self._worker.submit(step), False
+        step = partial(self._step, self._pipeline, second, self._interrupted, self._paused, keep)
+        job = self._worker.submit(step)
+        self._interrupted = self._paused = False
         try:
             analysed = await finish(job, _HANG_SECONDS)
         except TimeoutError:
@@ -76,6 +78,8 @@ class Analysis:
             analysed = Analysed(replace(self.pass_over(second, "model_error").step, failure=error))
         if failure := analysed.step.failure:
             self._report(f"a plugin failed: {type(failure).__name__}: {failure}")
+        elif analysed.step.body_failure:
+            self._report(f"a plugin failed: {analysed.step.body_failure}")
         elif analysed.step.state.reason is None:
             self.error = None
         return analysed
@@ -88,11 +92,15 @@ class Analysis:
     def pass_over(self, second: Second, reason: Reason) -> Analysed:
         """A second that no plugin sees."""
         self._interrupted = True
+        self._paused |= reason == "paused"
         return self._unanalysed(second, self._spare_gate.assess(second), reason)
 
     def _unanalysed(self, second: Second, assessed: Assessed, reason: Reason) -> Analysed:
         contact, now = assessed.quality.contact, datetime.now(UTC)
-        state = State(now, second.offset, self._device, contact, self.model.info, reason=reason)
+        body = None if reason == "paused" else shown_body({})
+        state = State(
+            now, second.offset, self._device, contact, self.model.info, reason=reason, body=body
+        )
         return Analysed(Step(state, assessed))
 
     async def use(self, model: Model) -> None:
@@ -130,9 +138,12 @@ class Analysis:
     def close(self) -> None:
         self._worker.close()
 
-    def _step(self, pipeline: Pipeline, second: Second, interrupted: bool, keep: bool) -> Analysed:
+    def _step(
+        self, pipeline: Pipeline, second: Second, interrupted: bool, paused: bool, keep: bool
+    ) -> Analysed:
         if interrupted:
-            pipeline.forget_signal()
+            # Loading a classifier anew would only hold up one that has fallen behind.
+            pipeline.forget_signal(classifier_too=paused)
         now = datetime.now(UTC)
         step = pipeline.step(second)
         step = replace(step, state=replace(step.state, time=now))

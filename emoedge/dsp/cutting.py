@@ -1,19 +1,21 @@
 """Cuts a stream into whole seconds, so that nothing later depends on how it was chunked."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from emoedge.contracts.preparation import Preparation
-from emoedge.contracts.signal import Array, Chunk, StreamInfo
+from emoedge.contracts.signal import Array, Chunk, SensorSamples, StreamInfo
 
 _LONGEST_GAP = 25 * 3600  # seconds; a recording may pause for a day, so more is a source's slip
+_MOST_EARLY = 60  # seconds by which a sensor's samples may come before the EEG of their time
 
 
 def settling_seconds(preparation: Preparation) -> int:
     """After this many empty seconds the smoothing and any episode have let go, so that the rest
-    of a gap matters only by its length. Whoever skips it tells `Tracker.skip`; `Pipeline` does.
+    of a gap matters only by its length.
     """
     episodes = preparation.episodes
     return max(preparation.smoothing.max_gap, episodes.max_gap if episodes else 0) + 2
@@ -26,9 +28,63 @@ class Second:
     eeg: Array | None
     """(channels, rate) with NaN where lost, or None if nothing came."""
     motion: Array | None = None
+    sensors: Mapping[str, SensorSamples] = field(default_factory=dict)
+    """Their samples up to `offset` that no earlier second had, on the clock of `offset`."""
+
+
+def cut_stream(
+    info: StreamInfo, chunks: Iterable[Chunk], gap_seconds: int | None = None
+) -> Iterator[Second]:
+    """Every whole second of a recording. `gap_seconds` is as for `Cutter`."""
+    cutter = Cutter(info, gap_seconds)
+    for chunk in chunks:
+        yield from cutter.push(chunk)
+
+
+class _SensorQueue:
+    """One sensor's samples, until the second that they belong to is closed."""
+
+    def __init__(self) -> None:
+        self._offsets: list[Array] = []
+        self._values: list[Array] = []
+
+    def put(self, name: str, samples: SensorSamples, shift: float, latest: float) -> None:
+        offsets, values = samples.offsets, samples.values
+        if offsets.ndim != 1 or values.ndim != 2 or len(offsets) != len(values):
+            raise ValueError(
+                f"sensor {name!r} must have offsets of (samples,) and values of "
+                f"(samples, channels), not {offsets.shape} and {values.shape}"
+            )
+        if shift:
+            offsets = offsets + shift
+        if len(offsets) and not offsets[-1] <= latest:  # or they would pile up
+            timely = offsets <= latest
+            offsets, values = offsets[timely], values[timely]
+        if not values.size:
+            return
+        if self._values and self._values[-1].shape[1] != values.shape[1]:
+            self._offsets, self._values = [], []
+        self._offsets.append(offsets)
+        self._values.append(values)
+
+    def take(self, end: float) -> SensorSamples | None:
+        if not self._offsets:
+            return None
+        offsets, values = self._offsets[0], self._values[0]
+        if len(self._offsets) > 1:
+            offsets, values = np.concatenate(self._offsets), np.concatenate(self._values)
+            if (offsets[1:] <= offsets[:-1]).any():
+                offsets, order = np.unique(offsets, return_index=True)
+                values = values[order]
+        count = offsets.searchsorted(end)
+        left = count < len(offsets)
+        self._offsets, self._values = ([offsets[count:]], [values[count:]]) if left else ([], [])
+        return SensorSamples(offsets[:count], values[:count].astype(float)) if count else None
 
 
 class Cutter:
+    """Gathers chunks into seconds, by their count of samples."""
+
     def __init__(self, info: StreamInfo, gap_seconds: int | None = None) -> None:
         """Of each gap only the first `gap_seconds` are given out; the offsets then jump."""
         self._gap_seconds = gap_seconds or _LONGEST_GAP
@@ -39,6 +95,7 @@ class Cutter:
         self._shift = 0
         self._eeg: Array | None = None
         self._motion: Array | None = None
+        self._sensors: dict[str, _SensorQueue] = {}
 
     def push(self, chunk: Chunk) -> list[Second]:
         """The seconds that this chunk completes, those of a gap before it included."""
@@ -51,6 +108,10 @@ class Cutter:
         second, filled = divmod(chunk.index + self._shift, self._rate)
         if second - self._closed > _LONGEST_GAP:
             raise ValueError(f"the index jumps by over a day, to {chunk.index}; count from 0")
+        for name, samples in chunk.sensors.items():
+            queue = self._sensors.get(name) or self._sensors.setdefault(name, _SensorQueue())
+            latest = second + len(chunk.eeg) / self._rate + _MOST_EARLY
+            queue.put(name, samples, self._shift / self._rate, latest)
         # The first may hold the samples that came just before the gap.
         seconds = [self._close() for _ in range(min(second - self._closed, self._gap_seconds + 1))]
         self._closed, self._filled = second, filled
@@ -66,6 +127,7 @@ class Cutter:
     def skip(self) -> Second:
         """Give up on the open second, because the source has fallen silent."""
         self._eeg = self._motion = None
+        self._sensors.clear()
         return self._close()
 
     def _fill(self, chunk: Chunk, part: slice) -> None:
@@ -81,7 +143,11 @@ class Cutter:
 
     def _close(self) -> Second:
         self._closed += 1
-        second = Second(float(self._closed), self._eeg, self._motion)
+        sensors = {}
+        for name, queue in self._sensors.items():
+            if samples := queue.take(self._closed):
+                sensors[name] = samples
+        second = Second(float(self._closed), self._eeg, self._motion, sensors)
         self._filled = 0
         self._eeg = self._motion = None
         return second

@@ -49,6 +49,7 @@ class FeatureSet:
             {name: one.arrange for name, one in features if hasattr(one, "arrange")},
             frozenset(name for name, one in features if getattr(one, "joint", False)),
             waveforms,
+            tuple(one.name for one in preparation.body),
         )
         self.shape = self.layout.shape
 

@@ -1,12 +1,14 @@
 """The half of the pipeline that needs no fitted model, and so also feeds the trainer."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from emoedge.contracts.preparation import Preparation
 from emoedge.contracts.signal import Array, Chunk, StreamInfo
 from emoedge.contracts.state import Quality, Reason
-from emoedge.dsp.cutting import Cutter
+from emoedge.dsp.body import BodyTracker
+from emoedge.dsp.cutting import cut_stream
 from emoedge.dsp.extraction import Extractor
 from emoedge.dsp.quality import Assessed, QualityGate
 from emoedge.dsp.tracking import Tracker
@@ -30,32 +32,50 @@ class Frame:
     ready: Array
     """(channels,) of bool: sound, and warmed up."""
     unfamiliar: bool = False
+    body: Array | None = None
+    """The preparation's body inputs, as `values` has the features. None if it has none."""
+    body_ready: Array | None = None
 
 
 class Observer:
+    """Takes a preparation's features from each second, and follows them over time."""
+
     def __init__(
         self, source: StreamInfo, wanted: StreamInfo, preparation: Preparation, registry: Registry
     ) -> None:
         self._extractor = Extractor(source, wanted, preparation, registry)
         self.layout = self._extractor.features.layout
         self.tracker = Tracker(preparation, self.layout.shape)
+        self.body = BodyTracker(preparation) if preparation.body else None
+        self._last_offset = math.inf
 
-    def observe(self, assessed: Assessed) -> Frame:
+    def observe(self, assessed: Assessed, body: Mapping[str, float] | None = None) -> Frame:
+        offset, quality, tracker = assessed.offset, assessed.quality, self.tracker
+        if offset > self._last_offset + 1:
+            self.skip(offset - self._last_offset - 1)
+        self._last_offset = offset
         raw, sound = self._extractor.extract(assessed)
-        values, warm = self.tracker.update(raw, off=assessed.quality.reason in _OFF_THE_SKIN)
-        ready, unfamiliar = sound & warm, self.tracker.unfamiliar
-        return Frame(assessed.offset, assessed.quality, raw, values, sound, ready, unfamiliar)
+        values, warm = tracker.update(raw, off=quality.reason in _OFF_THE_SKIN)
+        ready, unfamiliar = sound & warm, tracker.unfamiliar
+        if self.body is None:
+            return Frame(offset, quality, raw, values, sound, ready, unfamiliar)
+        held, off = tracker.held or unfamiliar, quality.reason == "not_worn"
+        inputs = self.body.update(body or {}, held, off)
+        return Frame(offset, quality, raw, values, sound, ready, unfamiliar, *inputs)
+
+    def skip(self, seconds: float) -> None:
+        """Count time that was not observed, in which the headband may have moved."""
+        self.tracker.skip(seconds)
+        if self.body:
+            self.body.tracker.skip(seconds)
 
 
 def assess_stream(
-    source: StreamInfo, chunks: Iterable[Chunk], gate: bool = True
+    source: StreamInfo, chunks: Iterable[Chunk], gate: bool = True, gap_seconds: int | None = None
 ) -> Iterator[Assessed]:
-    """Every whole second of a recording. Without the gate, bad signal counts as usable."""
-    cutter, quality = Cutter(source), QualityGate(source)
-    for chunk in chunks:
-        for second in cutter.push(chunk):
-            assessed = quality.assess(second)
-            yield assessed if gate else assessed.ungated()
+    """`cut_stream`, with each second's quality. Without the gate, bad signal counts as usable."""
+    seconds = map(QualityGate(source).assess, cut_stream(source, chunks, gap_seconds))
+    return seconds if gate else map(Assessed.ungated, seconds)
 
 
 def shortfall(sound: Array, ready: Array, min_usable: float) -> Reason | None:

@@ -8,7 +8,7 @@ import numpy as np
 from emoedge.contracts.signal import Array, StreamInfo
 from emoedge.contracts.state import Contact, Quality, Reason
 from emoedge.dsp.cutting import Second
-from emoedge.dsp.spectrum import band_powers
+from emoedge.dsp.spectrum import Spectrum, band_powers
 from emoedge.electrodes import mirrored_pairs
 
 # Slow swings, rhythms and fast noise, in Hz. All lie below mains hum, which alone is harmless.
@@ -42,6 +42,7 @@ class Assessed:
     quality: Quality
     sound: Array
     """(channels,) of bool: usable, or disturbed only briefly and so bridged."""
+    spectrum: Spectrum | None = None
 
     def ungated(self) -> "Assessed":
         """The same contact, but every electrode counts as usable if the samples came."""
@@ -94,7 +95,8 @@ class QualityGate:
             silence = Quality(self._contact(), self._none, "no_signal", loss=1.0)
             return Assessed(second.offset, None, silence, self._none)
 
-        levels = np.sqrt(band_powers(eeg, self._info.rate, _BANDS)).tolist()
+        spectrum = Spectrum(eeg)
+        levels = np.sqrt(spectrum.band_powers(_BANDS)).tolist()
         lost = [loss > _MOST_LOSS for loss in losses]
         dead = [
             (stuck or _is_flat(*level)) and not gone
@@ -125,7 +127,8 @@ class QualityGate:
             jaw=jaw,
             movement=movement,
         )
-        return Assessed(second.offset, eeg, quality, self._none if reason else np.array(sound))
+        trusted = self._none if reason else np.array(sound)
+        return Assessed(second.offset, eeg, quality, trusted, spectrum)
 
     def _contact(self) -> dict[str, Contact]:
         pairs = zip(self._info.channels, self._electrodes, strict=True)

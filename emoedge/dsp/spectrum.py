@@ -37,6 +37,39 @@ def band_powers(
     return powers
 
 
+class Spectrum:
+    """The power at each frequency of one second, which the gate and the features share."""
+
+    def __init__(self, eeg: Array) -> None:
+        """From (channels, rate)."""
+        self._rate = rate = eeg.shape[1]
+        self._bins = bins = np.fft.rfft((eeg - eeg[:, :1]) * _taper(rate))
+        # A constant reaches only the first two bins of a Hann window. This takes the mean out.
+        mean = (eeg.sum(axis=1) - eeg[:, 0] * rate) / rate
+        bins[:, 0] -= mean * rate / 2
+        bins[:, 1] += mean * rate / 4
+        parts = bins.view(float)
+        self._squares = parts * parts
+
+    def band_powers(self, bands: tuple[tuple[float, float], ...]) -> Array:
+        """As `band_powers` gives them: (channels, bands)."""
+        powers: Array = self._squares.dot(_weights(self._rate, bands))
+        return powers
+
+
+@lru_cache(maxsize=32)
+def _taper(samples: int) -> Array:
+    return np.hanning(samples + 1)[:-1]  # periodic, so that a whole number of cycles cannot leak
+
+
+@lru_cache(maxsize=64)
+def _weights(rate: int, bands: tuple[tuple[float, float], ...]) -> Array:
+    frequencies = np.arange(rate // 2 + 1).repeat(2)
+    inside = np.stack([(frequencies >= low) & (frequencies < high) for low, high in bands], axis=1)
+    weights: Array = inside * 2 / (rate * np.sum(_taper(rate) ** 2))
+    return weights
+
+
 def differential_entropy(powers: Array) -> Array:
     """½ ln(2πeσ²), with a floor that keeps a flat line finite."""
     entropy: Array = 0.5 * np.log(2 * np.pi * np.e * np.maximum(powers, 1e-6))

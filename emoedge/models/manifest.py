@@ -3,14 +3,20 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    StringConstraints,
+    model_serializer,
+    model_validator,
+)
 
 from emoedge.contracts.features import Choice
 from emoedge.contracts.options import Options
 from emoedge.contracts.preparation import Preparation
 from emoedge.contracts.state import UNKNOWN, Basis
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest that is read. A bundle states the oldest that can hold it."""
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
@@ -28,11 +34,21 @@ class Detector(Options):
 
     prefix: str
     classifier: Choice
-    channels: tuple[str, ...] = Field(min_length=1)
+    channels: tuple[str, ...]
+    """The electrodes that it takes: none, if it listens to the body alone."""
     threshold: float = 0.0
     """Its log-odds at which the label is as likely as not."""
     gain: float = Field(1.0, gt=0)
     """Multiplies the distance from that threshold."""
+    body: tuple[str, ...] = ()
+    """Which of the model's body inputs it takes."""
+    neighbours: bool = False
+    """Whether it takes each band against those beside it, where the model gives plain ones."""
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that one that uses neither still opens in an emoedge of format 2."""
+        return {k: v for k, v in write(self).items() if v or k not in ("body", "neighbours")}
 
     def own(self, payloads: Mapping[str, bytes]) -> dict[str, bytes]:
         """Its files among a bundle's, by the names that its trainer gave them."""
@@ -80,6 +96,15 @@ class Manifest(Preparation):
             raise ValueError("there must be one detector for each class but the first")
         if any(not set(one.channels) <= set(self.kept_channels) for one in self.detectors.values()):
             raise ValueError("a detector names a channel that the model lacks")
-        if self.format_version < 2 and any(getattr(self, key) for key in self.SINCE_FORMAT_2):
-            object.__setattr__(self, "format_version", 2)  # the model is frozen
+        names = {one.name for one in self.body}
+        for one in self.detectors.values():
+            if not (one.channels or one.body) or not names >= set(one.body):
+                raise ValueError("a detector must name channels or body inputs that the model has")
+        if self.format_version < (needed := self._oldest_format()):
+            object.__setattr__(self, "format_version", needed)  # the model is frozen
         return self
+
+    def _oldest_format(self) -> int:
+        if self.body or any(one.neighbours for one in self.detectors.values()):
+            return 3
+        return 2 if any(getattr(self, key) for key in self.SINCE_FORMAT_2) else 1

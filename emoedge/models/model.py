@@ -8,11 +8,17 @@ import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.features import Choice, Layout, as_numbers
-from emoedge.contracts.learning import ModelParts, Observation, Prediction, unpack_arrays
+from emoedge.contracts.learning import (
+    Classifier,
+    ModelParts,
+    Observation,
+    Prediction,
+    unpack_arrays,
+)
 from emoedge.contracts.signal import Array, StreamInfo
 from emoedge.contracts.state import ModelInfo, Reason
 from emoedge.dsp.extraction import FeatureSet, rows_of
-from emoedge.dsp.observing import shortfall
+from emoedge.dsp.observing import Frame, shortfall
 from emoedge.models import scaling
 from emoedge.models.bundle import Bundle
 from emoedge.models.detectors import Detectors
@@ -35,7 +41,7 @@ class Decision:
 
 
 class Model:
-    """Each device needs its own, as a classifier may keep state."""
+    """A bundle that is ready to decide. Each device needs its own: a classifier may keep state."""
 
     def __init__(
         self, bundle: Bundle, registry: Registry, min_confidence: float | None = None
@@ -71,24 +77,57 @@ class Model:
         )
         if self._scaler.mean.shape != layout.shape:
             raise EmoedgeError("its scaling does not match its channels; export it again")
-        choice, classifiers = self.manifest.classifier, self.registry.classifiers
-        parts = ModelParts(layout, self.manifest.classes, payloads)
-        self._classifier = (
-            Detectors(self.manifest.detectors, parts, self.registry)
-            if self.manifest.detectors
-            else classifiers[choice.name].create(
-                classifiers.options(choice.name, choice.options, "model_options"), parts
-            )
-        )
+        self._parts = ModelParts(layout, self.manifest.classes, payloads)
+        self._classifier: Classifier | None = self._new_classifier()
+        self._asked = False
 
-    def decide(self, values: Array, sound: Array, ready: Array) -> Decision | Reason:
-        """The arguments are those of a `Frame` over `self.channels`. Raises on nonsense."""
+    def _new_classifier(self) -> Classifier:
+        if self.manifest.detectors:
+            return Detectors(self.manifest.detectors, self._parts, self.registry)
+        choice, classifiers = self.manifest.classifier, self.registry.classifiers
+        options = classifiers.options(choice.name, choice.options, "model_options")
+        return classifiers[choice.name].create(options, self._parts)
+
+    def forget(self) -> None:
+        """Drop a classifier that has seen anything. The next second gets a new one."""
+        if self._asked:
+            self._classifier, self._asked = None, False
+
+    def judge(self, frame: Frame) -> Decision | Reason:
+        """Decide a second over `self.channels`, or say why not. Raises on nonsense."""
+        rows, reason = self._rows, frame.quality.reason
+        ready = frame.ready[rows]
+        if reason is None and frame.unfamiliar:
+            reason = "unfamiliar"
+        reason = reason or shortfall(frame.sound[rows], ready, self.manifest.min_usable)
+        if frame.body is None or frame.body_ready is None:
+            if reason:
+                return reason
+            return self._ask(
+                Observation(self._scaler.apply(frame.values[rows]), ready, frame.offset)
+            )
+        if reason and not (frame.quality.worn and frame.body_ready.any()):
+            return reason
+        values, usable = self._scaler.apply(frame.values[rows]), ready & (reason is None)
+        body = np.where(frame.body_ready, frame.body, 0.0).astype(np.float32)
+        return self._ask(Observation(values, usable, frame.offset, body, frame.body_ready, reason))
+
+    def decide(
+        self, values: Array, sound: Array, ready: Array, offset: float = 0.0
+    ) -> Decision | Reason:
+        """`judge`, for those parts of a `Frame` that were kept. No body input is known."""
         ready = ready[self._rows]
         if reason := shortfall(sound[self._rows], ready, self.manifest.min_usable):
             return reason
-        prediction = self._classifier.predict(
-            Observation(self._scaler.apply(values[self._rows]), ready)
-        )
+        body = np.zeros(len(self.manifest.body), np.float32)
+        scaled = self._scaler.apply(values[self._rows])
+        return self._ask(Observation(scaled, ready, offset, body, body.astype(bool)))
+
+    def _ask(self, observation: Observation) -> Decision | Reason:
+        if self._classifier is None:
+            self._classifier = self._new_classifier()
+        self._asked = True
+        prediction = self._classifier.predict(observation)
         if isinstance(prediction, Prediction):
             return self._checked(prediction)
         if not isinstance(prediction, str) or prediction not in get_args(Reason):

@@ -1,0 +1,167 @@
+"""Runs the body features, and follows those of their values that a model takes as inputs."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from itertools import islice
+
+import numpy as np
+
+from emoedge.contracts.body import LONGEST_LOOK_BACK, BodyFeature
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.preparation import Preparation
+from emoedge.contracts.signal import Array, SensorSamples, StreamInfo
+from emoedge.contracts.state import Quality
+from emoedge.dsp.cutting import Second
+from emoedge.dsp.quality import Assessed
+from emoedge.dsp.tracking import Tracker
+from emoedge.registry import Registry
+
+_NO_SAMPLES = SensorSamples(np.empty(0), np.empty((0, 1)))
+_WORTH_OF_USUAL = 20.0  # windows, as for a baseline after a refit
+
+
+class _Recent:
+    """The `RecentSignal` that body features are given."""
+
+    quality: Quality
+    motion: Array | None
+
+    def __init__(self, channels: int) -> None:
+        self.offset = -math.inf
+        self.sensors: dict[str, SensorSamples] = {}
+        self._channels = channels
+        self._began = math.inf
+        self._eeg: deque[Array] = deque(maxlen=LONGEST_LOOK_BACK)
+
+    def add(self, second: Second, assessed: Assessed) -> None:
+        if assessed.eeg is None or second.offset != self.offset + 1:
+            self._eeg.clear()
+        if assessed.eeg is not None:
+            self._eeg.append(assessed.eeg)
+        if self.offset < 0:
+            self._began = second.offset - 1  # a sample that comes late may be of a pause
+        self.offset, self.quality, self.motion = second.offset, assessed.quality, second.motion
+        self._spectrum = assessed.spectrum
+        if self.sensors or second.sensors:
+            self._add_sensors(second.sensors)
+
+    def _add_sensors(self, new: Mapping[str, SensorSamples]) -> None:
+        oldest = max(self.offset - LONGEST_LOOK_BACK, self._began)
+        for name, samples in new.items():
+            self.sensors[name] = _joined(self.sensors.get(name), samples, oldest)
+        for name, samples in list(self.sensors.items()):
+            if not len(samples.offsets) or samples.offsets[-1] < oldest:
+                del self.sensors[name]
+
+    def eeg(self, seconds: int) -> Array:
+        if seconds == 1 and self._eeg:
+            return self._eeg[-1]
+        parts = list(islice(self._eeg, max(len(self._eeg) - seconds, 0), None))
+        return np.concatenate(parts, axis=1) if parts else np.empty((self._channels, 0))
+
+    def band_powers(self, bands: tuple[tuple[float, float], ...]) -> Array:
+        if self._spectrum is None:
+            return np.full((self._channels, len(bands)), np.nan)
+        return self._spectrum.band_powers(bands)
+
+    def sensor(self, name: str, seconds: float) -> SensorSamples:
+        if (samples := self.sensors.get(name)) is None:
+            return _NO_SAMPLES
+        first = samples.offsets.searchsorted(self.offset - seconds)
+        return SensorSamples(samples.offsets[first:], samples.values[first:])
+
+
+def _joined(old: SensorSamples | None, new: SensorSamples, oldest: float) -> SensorSamples:
+    """Both from `oldest` on, finite and in order."""
+    offsets, values = new.offsets, new.values
+    if not math.isfinite(values.sum()):
+        finite = np.isfinite(values).all(axis=1)
+        offsets, values = offsets[finite], values[finite]
+    if old is not None and old.values.shape[1] == values.shape[1]:
+        if len(offsets) and offsets[0] <= old.offsets[-1]:
+            later = offsets > old.offsets[-1]
+            offsets, values = offsets[later], values[later]
+        offsets = np.concatenate((old.offsets, offsets))
+        values = np.concatenate((old.values, values))
+    first = offsets.searchsorted(oldest)
+    return SensorSamples(offsets[first:], values[first:])
+
+
+class BodyMeter:
+    """Every installed body feature, for one wearer. One that fails costs only its own values."""
+
+    def __init__(self, source: StreamInfo, registry: Registry) -> None:
+        self._recent = _Recent(len(source.channels))
+        self._features: list[tuple[str, BodyFeature, tuple[str, ...], frozenset[str]]] = []
+        self._unknown: dict[str, float] = {}
+        self._left_out: EmoedgeError | None = None
+        for plugin in registry.body_features:
+            try:
+                feature = plugin.create(registry.body_features.options(plugin.name, {}), source)
+                names, sensors = tuple(feature.names), frozenset(getattr(feature, "sensors", ()))
+                if taken := self._unknown.keys() & names:
+                    raise EmoedgeError(f"the name {min(taken)!r} is another feature's; rename it")
+            except (Exception, SystemExit) as error:
+                self._left_out = _failure(plugin.name, error)
+                continue
+            self._features.append((plugin.name, feature, names, sensors))
+            self._unknown |= dict.fromkeys(names, math.nan)
+        self.names = tuple(self._unknown)
+        self.failure = self._left_out
+        """What went wrong with a feature in the latest second."""
+
+    def measure(self, second: Second, assessed: Assessed) -> dict[str, float]:
+        """Each of `names` with its value, or NaN."""
+        recent, values = self._recent, self._unknown.copy()
+        recent.add(second, assessed)
+        self.failure = self._left_out
+        for plugin, feature, names, sensors in self._features:
+            if sensors and not recent.sensors.keys() >= sensors:
+                continue
+            try:
+                measured = list(map(float, feature.measure(recent)))
+                if len(measured) != len(names) or math.inf in measured or -math.inf in measured:
+                    raise EmoedgeError(
+                        f"measure gave {measured!r:.60}; give a number or NaN for each of its "
+                        f"{len(names)} names"
+                    )
+                values.update(zip(names, measured, strict=True))
+            except (Exception, SystemExit) as error:
+                self.failure = _failure(plugin, error)
+        return values
+
+
+def _failure(plugin: str, error: BaseException) -> EmoedgeError:
+    cause = str(error) if isinstance(error, EmoedgeError) else f"{type(error).__name__}: {error}"
+    failure = EmoedgeError(f"body feature {plugin!r}: {cause}")
+    failure.__cause__ = error
+    return failure
+
+
+class BodyTracker:
+    """From measured body values to a model's inputs, smoothed and against the wearer's baseline.
+
+    Each input is valid on its own. Stored values can be fed too.
+    """
+
+    def __init__(self, preparation: Preparation) -> None:
+        self._inputs = inputs = preparation.body
+        plain = preparation.model_copy(update={"neighbours": False, "unfamiliar": None})
+        self.tracker = Tracker(plain, (len(inputs), 1))
+        if baseline := self.tracker.baseline:
+            for row, one in enumerate(inputs):
+                if one.usual is not None:
+                    baseline.mean[row], baseline.count[row] = one.usual, _WORTH_OF_USUAL
+
+    def update(
+        self, measured: Mapping[str, float], held: bool = False, off: bool = False
+    ) -> tuple[Array, Array]:
+        """(inputs,) of values, NaN where nothing recent is known; and which are known and warm.
+
+        `held` makes a holding baseline wait, and `off` says that the headband is not worn.
+        """
+        raw = [one.scaled(measured.get(one.name, math.nan)) for one in self._inputs]
+        self.tracker.held = held
+        values, warm = self.tracker.update(np.array(raw)[:, None], off)
+        return values[:, 0], warm
