@@ -7,8 +7,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
 
+from emoedge.contracts.attention import AttentionKind as AttentionKind
 from emoedge.contracts.options import Options
-from emoedge.contracts.signal import Array, StreamInfo
+from emoedge.contracts.signal import Array, SensorSamples, StreamInfo
 from emoedge.contracts.state import ModelInfo, Quality, State, format_time
 
 
@@ -20,6 +21,18 @@ class Reading:
     quality: Quality
     eeg: Array | None
     """(channels, samples) in µV as they came, NaN where lost. None when paused or silent."""
+    sensors: Mapping[str, SensorSamples] = field(default_factory=dict)
+    """The other sensors' samples of this second. Empty when paused."""
+
+
+@dataclass(frozen=True)
+class WearerInfo:
+    """Who wears a headband. It is for signed-in carers: never publish or log it."""
+
+    id: str | None
+    name: str | None
+    """The name to show, in any script."""
+    enrolled: bool
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,7 @@ class DeviceInfo:
     paused: bool
     name: str | None = None
     """What carers call the headband, if it was given a name."""
+    wearer: WearerInfo | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -52,10 +66,6 @@ class Health:
 EventType: TypeAlias = Literal[
     "episode_start", "episode_end", "mark", "attention", "attention_over"
 ]
-AttentionKind: TypeAlias = Literal[
-    "distress", "band_lost", "band_off", "poor_contact", "low_battery", "disk", "model_set_aside"
-]
-"""Most urgent first."""
 
 
 @dataclass(frozen=True)
