@@ -9,8 +9,8 @@ import yaml
 from paho.mqtt.client import topic_matches_sub
 
 from emoedge.api import DeviceInfo, ModelInfo, StreamInfo
+from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.discovery import Discovery, removal
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
 from tests.support.daemon import Daemon, simulated
 from tests.support.needs import ROOT
 

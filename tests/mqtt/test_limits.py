@@ -5,9 +5,9 @@ from functools import partial
 
 import pytest
 
-from emoedge_plugins.sinks.mqtt import link
+from emoedge_plugins.mqtt_client import link
+from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.check import check_broker
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
 from tests.support.broker import Broker, Subscriber
 from tests.support.commands import wait_until
 from tests.support.mqtt_sink import FedSink

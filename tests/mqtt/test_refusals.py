@@ -7,8 +7,9 @@ from functools import partial
 import pytest
 
 from emoedge.registry import installed_plugins
-from emoedge_plugins.sinks.mqtt import check, connection, faults, link, sink
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
+from emoedge_plugins.mqtt_client import connection, faults, link
+from emoedge_plugins.mqtt_client.options import MqttOptions
+from emoedge_plugins.sinks.mqtt import check, sink
 from tests.support.broker import Broker, Subscriber, free_port
 from tests.support.commands import run, wait_until
 from tests.support.daemon import simulated, write_config

@@ -9,14 +9,13 @@ from functools import partial
 
 from paho.mqtt.client import MQTTMessage
 
-from emoedge.api import EmoedgeError, Finding, format_time
-from emoedge_plugins.sinks.mqtt import faults
-from emoedge_plugins.sinks.mqtt.connection import Connection, Greeting
+from emoedge.api import EmoedgeError, Finding, Message, format_time
+from emoedge_plugins.mqtt_client import faults
+from emoedge_plugins.mqtt_client.connection import Connection, Greeting, Refusal
+from emoedge_plugins.mqtt_client.faults import BrokerError, Use
+from emoedge_plugins.mqtt_client.link import broker_name, connect
+from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.discovery import Discovery
-from emoedge_plugins.sinks.mqtt.faults import BrokerError, Use
-from emoedge_plugins.sinks.mqtt.link import broker_name, connect
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
-from emoedge_plugins.sinks.mqtt.receipts import Refusal
 
 # Together these stay within the minute that `doctor` gives a check.
 _CONNECT_SECONDS = 10.0
@@ -48,18 +47,17 @@ def check_broker(options: MqttOptions, node: str | None = None) -> Finding:
         finally:
             connection.close()
     except BrokerError as error:
-        return Finding(subject, error.cause, error.remedy, error.plain)
+        return Finding(subject, error.cause, error.remedy, message=error.message)
     except EmoedgeError as error:
         cause, _, remedy = str(error).partition("; ")
-        plain = "The password or certificate for the broker cannot be read. Enter it again."
-        return Finding(subject, cause, remedy or "check [sink.mqtt]", plain)
+        message = Message("mqtt.enter_again")
+        return Finding(subject, cause, remedy or "check [sink.mqtt]", message=message)
     if not node:
-        return Finding(subject, "it accepts our connection", None, "The broker accepts the login.")
+        return Finding(subject, "it accepts our connection", message=Message("mqtt.login_works"))
     return Finding(
         subject,
         f"it accepts our connection, and a message under {options.prefix}/{node}/ came back",
-        None,
-        "The broker works: a test message reached it and came back.",
+        message=Message("mqtt.works"),
     )
 
 

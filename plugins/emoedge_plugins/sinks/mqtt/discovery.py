@@ -15,7 +15,7 @@ from emoedge.api import (
     __version__,
     parse_json,
 )
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
+from emoedge_plugins.mqtt_client.options import MqttOptions
 
 _EXPIRY_SECONDS = 95  # three heartbeats of the summary
 _LONGEST_STATE = 255  # characters; the hub refuses more

@@ -5,24 +5,25 @@ from typing import Literal
 
 from paho.mqtt.reasoncodes import ReasonCode
 
+from emoedge.api import Message
+
 Use = Literal["publish", "read", "publish or read"]
 
 _UNSUPPORTED_VERSION = 132
 _NOT_AUTHORISED = 135
-_ASK_KEEPER = "Ask whoever looks after the broker"
 
-# Each is a remedy and its plain words. The numbers are MQTT 5's; paho maps those of 3.1.1 to them.
+# Each is a remedy and a message. The numbers are MQTT 5's; paho maps those of 3.1.1 to them.
 _LOGIN = (
     "check username and password, and that this user may write the node's topics",
-    "The broker did not accept the user name and password. Check both.",
+    Message("mqtt.login"),
 )
-_BUSY = ("wait, or see its log", "The broker is too busy, or is restarting. Try again soon.")
+_BUSY = ("wait, or see its log", Message("mqtt.busy"))
 _NO_RETAIN = (
     "allow retained messages and QoS 1 on it",
-    f"The broker does not keep messages, which this appliance needs. {_ASK_KEEPER} to allow that.",
+    Message("mqtt.no_retain"),
 )
 _LARGER_PACKETS = 'raise its max_packet_size and restart it, or set discovery = "component"'
-_OTHER = ("see its log", f"The broker turned this appliance away. {_ASK_KEEPER} why.")
+_OTHER = ("see its log", Message("mqtt.turned_away"))
 _ADVICE = {
     134: _LOGIN,
     135: _LOGIN,
@@ -31,11 +32,11 @@ _ADVICE = {
     139: _BUSY,
     142: (
         "give each appliance a node name of its own",
-        "Another appliance on the broker has the same name as this one. Rename one of them.",
+        Message("mqtt.same_name"),
     ),
     149: (
         "raise its limit on the size of packets",
-        f"The broker takes only very short messages. {_ASK_KEEPER} to raise its limit.",
+        Message("mqtt.short_messages"),
     ),
     154: _NO_RETAIN,
     155: _NO_RETAIN,
@@ -43,30 +44,32 @@ _ADVICE = {
 # By OpenSSL's code for a certificate that does not verify.
 _WRONG_TIME = (
     "check the clock, or renew the broker's certificate",
-    "The broker's certificate is out of date, or this appliance's clock is wrong.",
+    Message("mqtt.certificate_time"),
 )
 _WRONG_NAME = (
     "set host to a name that is in the broker's certificate",
-    "The broker's certificate is for another address. Enter the address that it was made for.",
+    Message("mqtt.certificate_name"),
 )
 _UNTRUSTED = (
     "set ca_file to the authority that signed the broker's certificate",
-    "The broker's certificate is not trusted. Add the certificate of the authority that signed it.",
+    Message("mqtt.certificate_untrusted"),
 )
 _CERTIFICATE_ADVICE = {9: _WRONG_TIME, 10: _WRONG_TIME, 62: _WRONG_NAME, 64: _WRONG_NAME}
 
 
 class BrokerError(Exception):
+    """A fault of the broker. `cause` and `remedy` are for the log, `message` for a manager."""
+
     def __init__(
         self,
         cause: str,
         remedy: str,
-        plain: str,
+        message: Message,
         maybe_version: bool = False,
         timed_out: Literal["connect", "answer"] | None = None,
     ) -> None:
         super().__init__(f"{cause}; {remedy}")
-        self.cause, self.remedy, self.plain = cause, remedy, plain
+        self.cause, self.remedy, self.message = cause, remedy, message
         self.maybe_version, self.timed_out = maybe_version, timed_out
 
 
@@ -79,12 +82,12 @@ def unreachable(error: OSError | ValueError, tls: bool = False) -> BrokerError:
         return BrokerError(
             f"TLS failed ({getattr(error, 'reason', None) or error})",
             "check that this port speaks TLS, and the client certificate",
-            "The broker would not set up encryption. Check the port, and whether it uses TLS.",
+            Message("mqtt.no_tls"),
         )
     return BrokerError(
         f"it cannot be reached ({getattr(error, 'strerror', None) or error})",
         "check that it runs, and host and port",
-        "The broker cannot be reached. Check its address and port, and that it is switched on.",
+        Message("mqtt.unreachable"),
         timed_out="connect" if isinstance(error, TimeoutError) else None,
     )
 
@@ -93,8 +96,7 @@ def unanswered(hung_up: bool) -> BrokerError:
     return BrokerError(
         "it does not answer as MQTT",
         'check port, tls and the client certificate, or set protocol = "3.1.1"',
-        "Something is at that address, but it does not answer as a broker. Check the port, and "
-        "whether it uses TLS.",
+        Message("mqtt.not_a_broker"),
         maybe_version=hung_up,
         timed_out=None if hung_up else "answer",
     )
@@ -105,9 +107,9 @@ def too_slow() -> BrokerError:
 
 
 def refused_connection(code: ReasonCode) -> BrokerError:
-    remedy, plain = _ADVICE.get(code.value, _OTHER)
+    remedy, message = _ADVICE.get(code.value, _OTHER)
     cause = f"it refused the connection ({code})"
-    return BrokerError(cause, remedy, plain, maybe_version=code.value == _UNSUPPORTED_VERSION)
+    return BrokerError(cause, remedy, message, maybe_version=code.value == _UNSUPPORTED_VERSION)
 
 
 def cannot_retain() -> BrokerError:
@@ -122,7 +124,7 @@ def ended(code: ReasonCode | None) -> BrokerError:
     return BrokerError(
         "the connection ended",
         "if it keeps on, check the network, and that no other appliance has this node's name",
-        "The connection to the broker was lost. Check the network, and that the broker runs.",
+        Message("mqtt.lost"),
     )
 
 
@@ -130,8 +132,7 @@ def too_large(size: int, limit: int) -> BrokerError:
     return BrokerError(
         f"it takes packets of at most {limit} bytes, and one of ours has {size}",
         _LARGER_PACKETS,
-        f"The broker takes messages of at most {limit} bytes, and this appliance needs {size}. "
-        f"{_ASK_KEEPER} to raise its limit.",
+        Message("mqtt.too_large", size=size, limit=limit),
     )
 
 
@@ -139,16 +140,16 @@ def hangs_up_on(size: int) -> BrokerError:
     return BrokerError(
         f"it hangs up on a packet of {size} bytes, so its limit on their size seems to be lower",
         _LARGER_PACKETS,
-        f"The broker hangs up on a message of {size} bytes. {_ASK_KEEPER} to raise its limit.",
+        Message("mqtt.hangs_up", size=size),
     )
 
 
 def refused_topic(use: Use, topic: str, reason: str | BrokerError) -> BrokerError:
     if isinstance(reason, BrokerError):
         return reason
+    verb = Message(f"mqtt.use.{use.replace(' ', '_')}")
     return BrokerError(
         f"it does not let us {use} {topic} ({reason})",
         "check that `node` and `username` agree with its access list, and its limits",
-        f"The broker lets this appliance log in, but not {use} {topic}. {_ASK_KEEPER} to allow "
-        "that in its access list.",
+        Message("mqtt.refused_topic", use=verb, topic=topic),
     )
