@@ -13,6 +13,7 @@ from emoedge.access import (
 )
 from emoedge.backoff import Backoff
 from emoedge.contracts import replies
+from emoedge.contracts.body import BodyFeature, RecentSignal
 from emoedge.contracts.errors import (
     EmoedgeError,
     InvalidValueError,
@@ -39,6 +40,7 @@ from emoedge.contracts.learning import (
 from emoedge.contracts.messages import Message, MessageDict
 from emoedge.contracts.options import Options, RelativePath
 from emoedge.contracts.plugins import (
+    BodyFeaturePlugin,
     ClassifierPlugin,
     FeaturePlugin,
     Finding,
@@ -48,7 +50,7 @@ from emoedge.contracts.plugins import (
     TrainerPlugin,
     hookimpl,
 )
-from emoedge.contracts.preparation import EpisodeRule, Episodes, Preparation, Smoothing
+from emoedge.contracts.preparation import BodyInput, EpisodeRule, Episodes, Preparation, Smoothing
 from emoedge.contracts.signal import (
     MUSE_CHANNELS,
     Array,
@@ -74,6 +76,7 @@ from emoedge.contracts.sinks import (
     SinkEvent,
 )
 from emoedge.contracts.state import (
+    BODY_KEYS,
     UNKNOWN,
     Basis,
     Contact,
@@ -85,10 +88,11 @@ from emoedge.contracts.state import (
     format_time,
 )
 from emoedge.dsp.scalp import positions, scalp_matrix
-from emoedge.dsp.spectrum import BANDS, band_powers, differential_entropy
+from emoedge.dsp.spectrum import BANDS, Spectrum, band_powers, differential_entropy
 from emoedge.electrodes import canonical_name, hemisphere, mirrored_pairs, split_name
 from emoedge.files import write_atomically
 from emoedge.locales import LANGUAGES, catalogue, translate
+from emoedge.pipeline.summary import Summary
 from emoedge.recordings import (
     ChannelList,
     ReadOptions,
@@ -104,6 +108,7 @@ from emoedge.text import parse_json, read_text, safe_cell
 
 __all__ = [
     "BANDS",
+    "BODY_KEYS",
     "LANGUAGES",
     "MUSE_CHANNELS",
     "UNKNOWN",
@@ -114,6 +119,9 @@ __all__ = [
     "AttentionKind",
     "Backoff",
     "Basis",
+    "BodyFeature",
+    "BodyFeaturePlugin",
+    "BodyInput",
     "ChannelList",
     "Choice",
     "Chunk",
@@ -152,6 +160,7 @@ __all__ = [
     "ReadOptions",
     "Reading",
     "Reason",
+    "RecentSignal",
     "Recording",
     "RelativePath",
     "Roster",
@@ -167,9 +176,11 @@ __all__ = [
     "Source",
     "SourceEvent",
     "SourcePlugin",
+    "Spectrum",
     "State",
     "Status",
     "StreamInfo",
+    "Summary",
     "TooManyTriesError",
     "Trained",
     "Trainer",
