@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Chunk, StreamInfo
 from emoedge.muse import Decoder
-from emoedge.recordings.lines import MOST_EMPTY_LINES, TextFile
 from emoedge.recordings.recording import Recording
+from emoedge.recordings.text_file import MOST_EMPTY_LINES, TextFile
 from emoedge.text.cells import fold
 from emoedge.text.header import Header, possible_headers, split_line
 

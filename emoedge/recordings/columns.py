@@ -22,8 +22,8 @@ from emoedge.recordings.options import (
     UnclearError,
     microvolts_in,
 )
-from emoedge.recordings.rates import MUSE_RATE
 from emoedge.recordings.recording import real_date
+from emoedge.recordings.timing import MUSE_RATE
 from emoedge.text.cells import fold, plain_name, readings
 from emoedge.text.header import Header, possible_headers, split_line
 
@@ -69,7 +69,7 @@ def time_unit(name: str) -> str:
     return next((word for word in fold(bare).split("_") if word in ("ms", "us", "ns")), unit)
 
 
-class _Sheet:
+class _Table:
     """A line that may be the header, with the first rows below it."""
 
     def __init__(self, header: Header, head: Sequence[str]) -> None:
@@ -181,12 +181,12 @@ def find_columns(head: Sequence[str], options: ReadOptions) -> Columns:
     for header in [likeliest] if by_place else [likeliest, *headers]:
         if header is not likeliest and not find_channels(header.names):
             continue
-        sheet = _Sheet(header, head)
-        times = _time_columns(sheet, options)
-        if channels := find_channels(sheet.names, options.channels, times):
+        table = _Table(header, head)
+        times = _time_columns(table, options)
+        if channels := find_channels(table.names, options.channels, times):
             if times or options.rate:
-                return _columns(sheet, channels, times, options)
-            untimed = sheet
+                return _columns(table, channels, times, options)
+            untimed = table
     if untimed and untimed.empty:
         raise EmoedgeError(NO_SAMPLES)
     if untimed:
@@ -195,10 +195,10 @@ def find_columns(head: Sequence[str], options: ReadOptions) -> Columns:
             "give one or the other, as in {}",
             **({"rate": MUSE_RATE} if options.time_column else untimed.timing_options()),
         )
-    sheet = _Sheet(likeliest, head)
-    more = {} if options.rate or _time_columns(sheet, options) else sheet.timing_options()
-    labels = sheet.names if sheet.headed else [""] * len(sheet.names)
-    raise no_channels(labels, options.channels, sheet.wavering(), **more)
+    table = _Table(likeliest, head)
+    more = {} if options.rate or _time_columns(table, options) else table.timing_options()
+    labels = table.names if table.headed else [""] * len(table.names)
+    raise no_channels(labels, options.channels, table.wavering(), **more)
 
 
 def _refuse_wide_rows(header: Header, options: ReadOptions) -> None:
@@ -212,12 +212,12 @@ def _refuse_wide_rows(header: Header, options: ReadOptions) -> None:
         )
 
 
-def _time_columns(sheet: _Sheet, options: ReadOptions) -> list[int]:
+def _time_columns(table: _Table, options: ReadOptions) -> list[int]:
     if options.time_column is None:
-        return sheet.times()
+        return table.times()
     if options.time_column.casefold() == NO_TIMES:
-        return sheet.times() if options.rate else []
-    return [_given_time(sheet.names, options.time_column), *sheet.times()]
+        return table.times() if options.rate else []
+    return [_given_time(table.names, options.time_column), *table.times()]
 
 
 def _given_time(names: Sequence[str], wanted: str) -> int:
@@ -236,16 +236,16 @@ def _with_given_time(columns: Columns, options: ReadOptions) -> Columns:
     return replace(columns, time=_given_time(columns.names, options.time_column))
 
 
-def _columns(sheet: _Sheet, channels: Channels, times: list[int], options: ReadOptions) -> Columns:
-    folded = [fold(split_unit(name)[0]) for name in sheet.names]
+def _columns(table: _Table, channels: Channels, times: list[int], options: ReadOptions) -> Columns:
+    folded = [fold(split_unit(name)[0]) for name in table.names]
     unused = not times or (options.time_column or "").casefold() == NO_TIMES
     return Columns(
-        sheet.skipped,
-        sheet.delimiter,
-        sheet.names,
+        table.skipped,
+        table.delimiter,
+        table.names,
         channels,
         None if unused else times[0],
-        next((place for place in times if sheet.clock(place).starts()), None),
+        next((place for place in times if table.clock(place).starts()), None),
         tuple(folded.index(axis) for axis in _GYROSCOPE if axis in folded),
         folded.index("packet_type") if "packet_type" in folded else None,
     )

@@ -15,9 +15,8 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array, Chunk
 from emoedge.recordings.channels import find_channels, no_channels
 from emoedge.recordings.options import ReadOptions, UnclearError
-from emoedge.recordings.rates import MUSE_RATE, nominal
 from emoedge.recordings.recording import Recording, real_date
-from emoedge.recordings.survey import USUAL_RATES
+from emoedge.recordings.timing import MUSE_RATE, USUAL_RATES, nominal
 
 SIMULATOR_MARK = "emoedge-simulator"
 """The equipment that the header of a simulated recording names."""

@@ -12,8 +12,8 @@ from emoedge.contracts.errors import EmoedgeError, require
 from emoedge.contracts.signal import Array, Chunk
 from emoedge.recordings.channels import check_unit, find_channels, no_channels
 from emoedge.recordings.options import ReadOptions, UnclearError
-from emoedge.recordings.rates import nominal
 from emoedge.recordings.recording import Recording, real_date
+from emoedge.recordings.timing import nominal
 
 FIF_MARK = bytes.fromhex("000000640000001f")  # the first tag: the file's id
 

@@ -7,8 +7,15 @@ from itertools import chain, pairwise
 import numpy as np
 
 from emoedge.contracts.signal import Array, Chunk
-from emoedge.recordings.rates import Blocks, Timing, time_whole_file
-from emoedge.recordings.survey import Survey, is_early, is_late, near
+from emoedge.recordings.timing import (
+    Blocks,
+    TimeSummary,
+    Timing,
+    is_early,
+    is_late,
+    near,
+    time_whole_file,
+)
 
 _CONTEXT_SECONDS = 4  # times that are even for this long on both sides are the samples' own
 _JITTER_SECONDS = 0.15  # real phones and laptops hand packets over up to 0.1 s late
@@ -20,10 +27,10 @@ _FARTHEST = 2.0**52  # keeps an absurd time within an index, so that the limits 
 
 def head_start(timing: Timing) -> float:
     """Seconds by which the first row came late, so that the recording began before its time."""
-    if timing.survey is None or timing.kind != "arrival":
+    if timing.summary is None or timing.kind != "arrival":
         return 0.0
-    late = -float(_lag(timing.survey.times, timing.survey.rows, timing).min())
-    return late if late > _START_STALL_SECONDS + timing.survey.resolution else 0.0
+    late = -float(_lag(timing.summary.times, timing.summary.rows, timing).min())
+    return late if late > _START_STALL_SECONDS + timing.summary.resolution else 0.0
 
 
 def place_samples(blocks: Blocks, channels: int, timing: Timing) -> Iterator[Chunk]:
@@ -34,8 +41,8 @@ def place_samples(blocks: Blocks, channels: int, timing: Timing) -> Iterator[Chu
         return Chunk(index, rows[:, 1 : channels + 1], motion)
 
     index, previous, rest = 0, None, iter(blocks())
-    # A clean file is read only once: it is surveyed when its first uneven step is met.
-    while timing.survey is None:
+    # A clean file is read only once: it is summarised when its first uneven step is met.
+    while timing.summary is None:
         if (block := next(rest, None)) is None:
             return
         if timing.kind == "unused" or _is_even(block[:, 0], previous, timing.clock):
@@ -43,8 +50,8 @@ def place_samples(blocks: Blocks, channels: int, timing: Timing) -> Iterator[Chu
             index, previous = index + len(block), float(block[-1, 0])
         else:
             timing, rest = time_whole_file(blocks, False, timing.rate), chain([block], rest)
-    finder = _GapFinder(timing, timing.survey, index, previous)
-    for rows, count in _with_lookahead(rest, max(finder.context, timing.survey.group)):
+    finder = _GapFinder(timing, timing.summary, index, previous)
+    for rows, count in _with_lookahead(rest, max(finder.context, timing.summary.group)):
         lost = finder.lost_before(rows[:, 0], count)
         for first, last in pairwise([0, *(np.flatnonzero(lost[1:]) + 1).tolist(), count]):
             index += int(min(lost[first], _FARTHEST))
@@ -82,23 +89,25 @@ class _GapFinder:
     So the loss before a row is the rise of the floor: the least lag from that row to the end.
     """
 
-    def __init__(self, timing: Timing, survey: Survey, row: int, previous: float | None) -> None:
-        self._timing, self._survey = timing, survey
+    def __init__(
+        self, timing: Timing, summary: TimeSummary, row: int, previous: float | None
+    ) -> None:
+        self._timing, self._summary = timing, summary
         self.context = _CONTEXT_SECONDS * timing.rate
-        lags = np.append(_lag(survey.times, survey.rows, timing), math.inf)
+        lags = np.append(_lag(summary.times, summary.rows, timing), math.inf)
         self._later_floors = np.minimum.accumulate(lags[::-1])[::-1]
         self._least = (_PACKET_SECONDS if timing.loss else _JITTER_SECONDS) + (
-            survey.resolution if timing.kind == "arrival" else 0
+            summary.resolution if timing.kind == "arrival" else 0
         )
         self._row = self._rose_at = row
-        self._time = -1 / timing.clock if previous is None else previous - survey.first
+        self._time = -1 / timing.clock if previous is None else previous - summary.first
         self._floor = math.inf if previous is None else float(_lag(self._time, row - 1, timing))
         self._last_early = -math.inf
         self._owed = 0.0
 
     def lost_before(self, times: Array, count: int) -> Array:
         """Samples missing before each of the first `count` of these next rows."""
-        timing, times = self._timing, times - self._survey.first
+        timing, times = self._timing, times - self._summary.first
         rows = self._row + np.arange(len(times))
         excess = np.diff(times, prepend=self._time) - 1 / timing.clock
         self._row, self._time = self._row + count, float(times[count - 1])
@@ -116,7 +125,7 @@ class _GapFinder:
         return lost
 
     def _rise(self, times: Array, rows: Array, count: int) -> Array:
-        later = self._later_floors[np.searchsorted(self._survey.rows, rows[-1])]
+        later = self._later_floors[np.searchsorted(self._summary.rows, rows[-1])]
         lag = _lag(times, rows, self._timing)
         floor = np.minimum(np.minimum.accumulate(lag[::-1])[::-1], later)[:count]
         rise: Array = np.diff(floor, prepend=min(self._floor, floor[0]))

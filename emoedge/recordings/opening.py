@@ -6,14 +6,13 @@ from pathlib import Path
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.recordings.capture import find_capture_header, open_capture
-from emoedge.recordings.delimited import open_delimited
+from emoedge.recordings.csv_file import open_csv
 from emoedge.recordings.edf import is_edf, open_edf
 from emoedge.recordings.fif import FIF_MARK, open_fif
-from emoedge.recordings.lines import TextFile
 from emoedge.recordings.options import ReadOptions
 from emoedge.recordings.recording import LARGEST_FILE_BYTES, Recording, naming
-from emoedge.recordings.xdf import open_xdf
-from emoedge.recordings.xdf_chunks import XDF_MARK
+from emoedge.recordings.text_file import TextFile
+from emoedge.recordings.xdf import XDF_MARK, open_xdf
 
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
@@ -42,4 +41,4 @@ def _open(path: Path, options: ReadOptions) -> Recording:
     text = TextFile(path, zipped=head.startswith((b"PK\x03\x04", b"PK\x05\x06")))
     if header := find_capture_header(text):
         return open_capture(text, header)
-    return open_delimited(text, options)
+    return open_csv(text, options)

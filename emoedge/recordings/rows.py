@@ -10,15 +10,14 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array
 from emoedge.recordings.clocks import PER_SECOND, Clock
 from emoedge.recordings.columns import NO_SAMPLES, Columns, is_eeg_packet, time_unit
-from emoedge.recordings.fixed_point import read_fixed_point
-from emoedge.recordings.lines import Lines
 from emoedge.recordings.options import LOWEST_RATE
-from emoedge.recordings.rates import MUSE_RATE
-from emoedge.recordings.survey import near
+from emoedge.recordings.text_file import Lines
+from emoedge.recordings.timing import MUSE_RATE, near
 from emoedge.text.cells import decimal_mark, readings
 from emoedge.text.header import split_line
 
 _MISSING = {"", "nan", "-nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none", "-"}
+_EXACT = 2**53  # below it, dividing an integer gives the very float that parsing would
 _FEW_LINES = 16  # halving further costs numpy more than Python takes for them
 _EXAMPLE_LINES = 200  # enough to show the decimal mark
 
@@ -102,7 +101,7 @@ class RowParser:
         with warnings.catch_warnings(action="error"):
             if (
                 not dated
-                and (rows := read_fixed_point(lines, columns.delimiter, wanted)) is not None
+                and (rows := _read_fixed_point(lines, columns.delimiter, wanted)) is not None
             ):
                 return self._timed(rows)
             rows = np.loadtxt(
@@ -215,3 +214,32 @@ def _are_interleaved(rows: Sequence[Sequence[str]], eeg: Sequence[int]) -> bool:
     for filled in map(_filled, rows):
         (others if filled.isdisjoint(eeg) else own).update(filled)
     return bool(own and others - own)
+
+
+def _read_fixed_point(lines: list[str], delimiter: str, wanted: Sequence[int]) -> Array | None:
+    """Columns with a fixed number of decimals, read as integers, which numpy parses much faster.
+
+    None unless every line is laid out like the first. Raises ValueError for a bad number.
+    """
+    first = lines[0].split(delimiter) if lines else []
+    if len(first) <= max(wanted) or any(first[column].count(".") != 1 for column in wanted):
+        return None
+    decimals = np.array([len(first[column].partition(".")[2]) for column in wanted])
+    text = "\n".join(lines) + "\n"
+    if decimals.max() > 6 or not text.isascii() or " " in text or '"' in text:
+        return None
+    encoded = text.encode()
+    letters = np.frombuffer(encoded, np.uint8)
+    ends: Array = np.flatnonzero((letters == ord(delimiter)) | (letters == ord("\n")))
+    points = np.count_nonzero(letters == ord("."))
+    if len(ends) != len(lines) * len(first) or points != len(lines) * lines[0].count("."):
+        return None
+    ends = ends.reshape(len(lines), -1)
+    aligned = (letters[ends[:, -1]] == ord("\n")).all()
+    if not aligned or (letters[ends[:, wanted] - decimals - 1] != ord(".")).any():
+        return None
+    digits = encoded.translate(None, b".").decode().split("\n")
+    whole = np.loadtxt(
+        digits, np.int64, delimiter=delimiter, usecols=wanted, comments=None, ndmin=2
+    )
+    return whole / 10.0**decimals if np.abs(whole).max() < _EXACT else None

@@ -1,4 +1,7 @@
-"""XDF, as LabRecorder writes it."""
+"""XDF, as LabRecorder writes it. A crashed recorder may have stopped at any byte.
+
+pyxdf loads a stream whole and trusts every length, so the layout is read here.
+"""
 
 import math
 import struct
@@ -7,23 +10,108 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array
-from emoedge.recordings import xdf_chunks as xdf
 from emoedge.recordings.channels import check_unit, find_channels, no_channels
 from emoedge.recordings.clocks import without_resets
 from emoedge.recordings.gaps import head_start, place_samples
 from emoedge.recordings.options import MOST_CHANNELS, NO_TIMES, ReadOptions, UnclearError
-from emoedge.recordings.rates import MUSE_RATE, Timing, nominal, time_whole_file
 from emoedge.recordings.recording import LONGEST_GAP_HOURS, Recording, real_date
+from emoedge.recordings.timing import MUSE_RATE, Timing, nominal, time_whole_file
 from emoedge.text.structured import parse_xml
 
-_BLOCK_ROWS = 4096  # as in a CSV file, so that the survey sees alike pieces
+XDF_MARK = b"XDF:"
+FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
+DAMAGE = 0
+VALUE_TYPES = {
+    "float32": "<f4",
+    "double64": "<f8",
+    "int8": "i1",
+    "int16": "<i2",
+    "int32": "<i4",
+    "int64": "<i8",
+}
+
+_BOUNDARY_BYTES = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+_LARGEST_CHUNK_BYTES = 2**27  # LabRecorder writes half a second at a time; others, a whole stream
+_SCAN_BYTES = 2**16
+_LONGEST_ZEROS = 256  # a last sample may end in so many, from inputs that are not connected
+_BLOCK_ROWS = 4096  # as in a CSV file, so that the summary sees alike pieces
 _MOST_STREAMS = 256  # a large laboratory records a few dozen
+
+
+class XdfChunk(NamedTuple):
+    tag: int
+    stream: int
+    content: bytes
+
+
+def _read_chunks(path: Path) -> Iterator[XdfChunk]:
+    """After damage it goes on from the next boundary, which recorders write every 10 s."""
+    with path.open("rb") as file:
+        end = _written_end(file)
+        file.seek(len(XDF_MARK))
+        while width := file.read(1):
+            start = file.tell()
+            length = int.from_bytes(file.read(width[0]), "little") if width[0] in (1, 4, 8) else 0
+            present = max(0, min(length, end - file.tell()))
+            body = file.read(present) if 2 <= present <= _LARGEST_CHUNK_BYTES else b""
+            tag = int.from_bytes(body[:2], "little")
+            if tag in (FILE_HEADER, BOUNDARY):
+                yield XdfChunk(tag, 0, body[2:])
+            elif tag and (len(body) == length or tag == SAMPLES):
+                yield XdfChunk(tag, int.from_bytes(body[2:6], "little"), body[6:])
+            if not tag or len(body) < length:
+                yield XdfChunk(DAMAGE, 0, b"")
+                _seek_boundary(file, start)
+
+
+def _written_end(file: BinaryIO) -> int:
+    """Before the zeros that a power cut leaves, which would pass for samples."""
+    size = end = file.seek(0, 2)
+    while end:
+        start = file.seek(max(0, end - _SCAN_BYTES))
+        end = start + len(file.read(end - start).rstrip(b"\0"))
+        if end > start:
+            break
+    return end if size - end > _LONGEST_ZEROS else size
+
+
+def _seek_boundary(file: BinaryIO, start: int) -> None:
+    file.seek(start)
+    while len(data := file.read(_SCAN_BYTES)) >= len(_BOUNDARY_BYTES):
+        if (found := data.find(_BOUNDARY_BYTES)) >= 0:
+            file.seek(found + len(_BOUNDARY_BYTES) - len(data), 1)
+            return
+        file.seek(1 - len(_BOUNDARY_BYTES), 1)
+
+
+def _read_samples(content: bytes, channels: int, value_type: str) -> tuple[Array, Array, bool]:
+    """Times, with NaN where the file leaves one out; values; and whether the chunk is whole."""
+    width = content[0] if content else 0
+    count, place = int.from_bytes(content[1 : 1 + width], "little"), 1 + width
+    size = channels * np.dtype(value_type).itemsize
+    if len(content) - place == count * (9 + size):  # the usual case: every sample has its time
+        layout = [("stamped", "u1"), ("time", "<f8"), ("values", value_type, (channels,))]
+        rows = np.frombuffer(content, layout, count, place)
+        if (rows["stamped"] == 8).all():
+            return rows["time"].copy(), rows["values"], True
+    times: list[float] = []
+    values = []
+    while len(times) < count and place < len(content) and content[place] in (0, 8):
+        end = place + 1 + content[place] + size
+        if end > len(content):
+            break
+        times.append(struct.unpack_from("<d", content, place + 1)[0] if content[place] else np.nan)
+        values.append(content[end - size : end])
+        place = end
+    table = np.frombuffer(b"".join(values), value_type).reshape(-1, channels)
+    return np.array(times), table, len(times) == count and place == len(content)
 
 
 @dataclass
@@ -47,7 +135,7 @@ class _Stream:
         """Its channels; 0 unless they hold numbers."""
         count = self["channel_count"]
         fits = count.isdecimal() and len(count) < 6 and int(count) <= 2 * MOST_CHANNELS
-        return int(count) if fits and self["channel_format"] in xdf.VALUE_TYPES else 0
+        return int(count) if fits and self["channel_format"] in VALUE_TYPES else 0
 
     @property
     def rate(self) -> float:
@@ -63,20 +151,20 @@ class _Stream:
         ]
 
     def samples(self, content: bytes) -> tuple[Array, Array]:
-        value_type = xdf.VALUE_TYPES[self["channel_format"]]
-        times, values, whole = xdf.read_samples(content, self.width, value_type)
+        value_type = VALUE_TYPES[self["channel_format"]]
+        times, values, whole = _read_samples(content, self.width, value_type)
         self.damaged |= not whole
         return times, values
 
 
-class _Outline:
+class _Contents:
     """The headers, and when each stream begins."""
 
     def __init__(self, path: Path) -> None:
         self.date: datetime | None = None
         self.streams: dict[int, _Stream] = {}
         self.damaged = False
-        for tag, number, content in xdf.read_chunks(path):
+        for tag, number, content in _read_chunks(path):
             try:
                 self._note(tag, number, content)
             except (EmoedgeError, ValueError, OverflowError, struct.error):
@@ -84,14 +172,14 @@ class _Outline:
 
     def _note(self, tag: int, number: int, content: bytes) -> None:
         stream = self.streams.get(number)
-        self.damaged |= tag == xdf.DAMAGE
-        if tag == xdf.FILE_HEADER and (date := parse_xml(content).findtext("datetime")):
+        self.damaged |= tag == DAMAGE
+        if tag == FILE_HEADER and (date := parse_xml(content).findtext("datetime")):
             self.date = real_date(datetime.fromisoformat(date.strip()).timestamp())
-        elif tag == xdf.STREAM_HEADER and not stream and len(self.streams) < _MOST_STREAMS:
+        elif tag == STREAM_HEADER and not stream and len(self.streams) < _MOST_STREAMS:
             self.streams[number] = _Stream(number, parse_xml(content))
-        elif tag == xdf.CLOCK_OFFSET and stream and stream.offset is None:
+        elif tag == CLOCK_OFFSET and stream and stream.offset is None:
             stream.offset = struct.unpack("<2d", content)[1]
-        elif tag == xdf.SAMPLES and stream and stream.width and stream.first_time is None:
+        elif tag == SAMPLES and stream and stream.width and stream.first_time is None:
             times, _ = stream.samples(content)
             stream.first_time = float(np.nan_to_num(times[0])) if len(times) else None
 
@@ -143,8 +231,8 @@ def _blocks(path: Path, stream: _Stream, places: Sequence[int], gains: Array) ->
     period, previous = 1 / stream.rate if stream.rate else 0.0, 0.0
     held: list[Array] = []
     count = 0
-    for tag, number, content in xdf.read_chunks(path):
-        if tag != xdf.SAMPLES or number != stream.number:
+    for tag, number, content in _read_chunks(path):
+        if tag != SAMPLES or number != stream.number:
             continue
         times, values = stream.samples(content)
         if not len(times):
@@ -164,8 +252,8 @@ def _blocks(path: Path, stream: _Stream, places: Sequence[int], gains: Array) ->
 
 
 def open_xdf(path: Path, options: ReadOptions) -> Recording:
-    outline = _Outline(path)
-    stream = _choose(list(outline.streams.values()), options.stream)
+    contents = _Contents(path)
+    stream = _choose(list(contents.streams.values()), options.stream)
     labels = stream.described("label")
     if (channels := find_channels(labels, options.channels)) is None:
         raise no_channels(labels, options.channels)
@@ -188,13 +276,13 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     check_unit(next(blocks())[:, 1:], options)
 
     warnings = [timing.doubt.explained(options)] if timing.doubt else []
-    if outline.damaged or stream.damaged:
+    if contents.damaged or stream.damaged:
         warnings.append(
             "it is damaged or cut short, as when the recorder crashes; the rest is read"
         )
     if jumps:
         warnings.append(f"its clock jumps by {max(jumps):.0f} s; that is taken for no gap")
-    start = outline.start_of(stream)
+    start = contents.start_of(stream)
     return Recording(
         path,
         info,

@@ -12,23 +12,23 @@ from emoedge.recordings.channels import check_unit, split_unit
 from emoedge.recordings.clocks import without_resets
 from emoedge.recordings.columns import Columns, find_columns
 from emoedge.recordings.gaps import head_start, place_samples
-from emoedge.recordings.lines import MOST_EMPTY_LINES, TextFile
 from emoedge.recordings.options import LOWEST_RATE, ReadOptions
-from emoedge.recordings.rates import (
+from emoedge.recordings.recording import Recording
+from emoedge.recordings.rows import RowParser
+from emoedge.recordings.text_file import MOST_EMPTY_LINES, TextFile
+from emoedge.recordings.timing import (
     Blocks,
     SlowRowsError,
     Timing,
     time_first_rows,
     time_whole_file,
 )
-from emoedge.recordings.recording import Recording
-from emoedge.recordings.rows import RowParser
 
 _FIRST_ROWS = 4096  # 16 s of a Muse: times that are even for so long are not those of arrival
 _LARGEST_VALUE = 1e30  # beyond it is a placeholder for a lost value, such as the largest float
 
 
-def open_delimited(text: TextFile, options: ReadOptions) -> Recording:
+def open_csv(text: TextFile, options: ReadOptions) -> Recording:
     columns = find_columns(text.head, options)
     channels = columns.channels
     parser = RowParser(columns, text.head)
@@ -91,9 +91,11 @@ def _time(columns: Columns, blocks: Blocks, first: Array, options: ReadOptions) 
             f"its rows come {error.rate:.2g} a second, so it holds no raw EEG; in Mind Monitor's "
             "settings, set Recording Interval to Constant and record again"
         ) from None
-    if timing.kind == "fitted" and columns.channels.numbered and timing.survey:
+    if timing.kind == "fitted" and columns.channels.numbered and timing.summary:
         # Nothing says that it is a Muse, so its even times are believed.
-        return replace(timing, rate=options.rate or round(timing.survey.count / timing.survey.span))
+        return replace(
+            timing, rate=options.rate or round(timing.summary.count / timing.summary.span)
+        )
     return timing
 
 

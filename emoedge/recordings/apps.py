@@ -1,0 +1,138 @@
+"""The quirks of the programs that stream and save a Muse's EEG.
+
+The `lsl` and `osc` sources and the file readers all take them from here.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from emoedge.contracts.signal import Array
+from emoedge.recordings.sensors import without_stream_words
+
+OWN_STREAMS = "emoedge/"
+"""How the source id of each stream of the `lsl` sink begins."""
+
+PACKET = 12
+"""Samples of one electrode in a packet of a Muse 2016, 2 or S."""
+
+MUSE_2014_RATE = 220
+
+_PETAL_PREFIX = 5  # a sample id, then Unix time and LSL time, each as whole seconds and the rest
+_OSC_STREAMS = {
+    "muse/eeg": "eeg",
+    "muse/acc": "acc",
+    "muse/gyro": "gyro",
+    "muse/ppg": "ppg",
+    "muse/optics": "ppg",
+    "muse/batt": "battery",
+    "PetalStream/eeg": "eeg",
+    "PetalStream/acceleration": "acc",
+    "PetalStream/gyroscope": "gyro",
+    "PetalStream/ppg": "ppg",
+}
+OSC_ADDRESSES = tuple(_OSC_STREAMS)
+"""Those that are read. Mind Monitor lets its user put any prefix before them."""
+
+_LONGEST_SKIP = 2**11  # samples; a larger step of the id is a counter that started again
+_MUSE_2014_STEP = 1682.815 / 1023  # µV; its converter has 10 bits, where later ones have 12 or 14
+_FAR_FROM_ZERO = 300  # µV; the programs that do not centre their values put them near 725 or 840
+
+
+def osc_layout(address: str) -> tuple[str | None, int]:
+    """What a message to this address holds, and how many numbers stand before its values."""
+    ending = "/".join(address.split("/")[-2:])
+    return _OSC_STREAMS.get(ending), _PETAL_PREFIX * ending.startswith("PetalStream/")
+
+
+def battery_percent(value: float) -> float | None:
+    """Of `/muse/batt`. Mind Monitor sends whole hundredths of a percent, and Petal a float."""
+    percent = value if isinstance(value, float) and value <= 100 else value / 100
+    return percent if 0 <= percent <= 100 else None
+
+
+def same_headband(one: str, other: str) -> bool:
+    """Whether two LSL streams' names, or source ids, differ only in the sensor that they name."""
+    return without_stream_words(one) == without_stream_words(other)
+
+
+def is_muse_2014(microvolts: Array) -> bool:
+    """Whether the values lie on the steps of its converter, whose gain varies by about 1 %."""
+    steps = np.concatenate([np.diff(np.unique(one[np.isfinite(one)])) for one in microvolts.T])
+    single = steps[np.abs(steps / _MUSE_2014_STEP - 1) < 0.02]
+    if len(single) < max(8, len(steps) / 4):
+        return False
+    counts = steps / single.mean()
+    return bool(np.mean(np.abs(counts - np.maximum(1, np.rint(counts))) < 0.05) > 0.95)
+
+
+def fills_loss_with_zeros(first: Array) -> Array:
+    """For each channel of a file's first samples, whether zeros may stand for lost packets.
+
+    They are the end of the range where values are not centred, and a flat line where there is
+    nothing else.
+    """
+    signal = np.isfinite(first) & (first != 0)
+    centred = abs(first[signal].sum()) < _FAR_FROM_ZERO * signal.sum()
+    possible: Array = signal.any(axis=0) & centred
+    return possible
+
+
+def in_zero_packets(zero: Array) -> Array:
+    """Of a (samples, channels) mask of zeros, those in runs of a packet or more."""
+    lost = np.zeros_like(zero)
+    for channel in np.flatnonzero(zero.sum(axis=0) >= PACKET):
+        edges = np.flatnonzero(np.diff(zero[:, channel], prepend=False, append=False))
+        runs = edges.reshape(-1, 2)
+        for first, last in runs[runs[:, 1] - runs[:, 0] >= PACKET]:
+            lost[first:last, channel] = True
+    return lost
+
+
+class ZeroPackets:
+    """Makes NaN of the zeros that muselsl sends and saves for an electrode's lost packet."""
+
+    def __init__(self, columns: Iterable[int]) -> None:
+        """`columns` are the places of the electrodes in each row."""
+        self._columns = list(columns)
+        self._before = np.zeros((0, len(self._columns)), bool)
+        self._held: Array | None = None
+
+    def mark(self, rows: Array, *, final: bool = False) -> Array:
+        """The rows that are settled. Zeros at the end wait for the next call, unless `final`."""
+        if self._held is not None:
+            rows = np.concatenate([self._held, rows])
+        values, known = rows[:, self._columns], len(self._before)
+        zero = np.concatenate([self._before, values == 0])
+        lost = in_zero_packets(zero)[known:]
+        unsure = np.logical_and.accumulate((zero[known:] & ~lost)[:-PACKET:-1]).any(axis=1)
+        settled = len(rows) - (0 if final else int(unsure.sum()))
+        self._before = zero[: known + settled][-PACKET:]
+        self._held = rows[settled:] if settled < len(rows) else None
+        rows, lost = rows[:settled], lost[:settled]
+        if lost.any():
+            rows[:, self._columns] = np.where(lost, np.nan, values[:settled])
+        return rows
+
+    def marked(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        """All the blocks of a file."""
+        yield from filter(len, map(self.mark, blocks))
+        if self._held is not None:
+            yield self.mark(self._held[:0], final=True)
+
+
+class SampleIds:
+    """Petal numbers its samples, which shows each loss, copy and straggler."""
+
+    def __init__(self) -> None:
+        self._last: tuple[float, float] | None = None
+
+    def lost_before(self, number: float, time: float) -> int:
+        """Samples that are missing before this one. Negative if it is to be dropped."""
+        last_number, last_time = self._last or (number - 1, -math.inf)
+        step = number - last_number
+        if (number, time) == self._last or (-_LONGEST_SKIP < step < 0 and time <= last_time):
+            return -1
+        self._last = number, time
+        return int(step) - 1 if 1 < step < _LONGEST_SKIP and time > last_time else 0
