@@ -6,6 +6,7 @@ import pytest
 
 from emoedge.api import Chunk, SensorSamples, StreamInfo
 from emoedge.models.library import Library
+from emoedge.models.model import Model
 from emoedge.pipeline.pipeline import Pipeline
 from emoedge.registry import installed_plugins
 from tests.support.needs import real_data
@@ -16,7 +17,9 @@ TIMES = np.arange(48 * 64) / 64
 @pytest.fixture
 def pulses(tmp_path):
     """Each second's pulse, from streams given as (rate, values)."""
-    model = Library(tmp_path, installed_plugins()).find("asymmetry")
+    model = Model(
+        Library(tmp_path, installed_plugins()).find("asymmetry", StreamInfo()), installed_plugins()
+    )
     eeg = np.random.default_rng(0).normal(0, 5, (256, 4))
 
     def run(**streams):

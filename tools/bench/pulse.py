@@ -16,6 +16,7 @@ import pandas as pd
 from bench.markdown import table
 from emoedge.api import Array, Chunk, SensorSamples, StreamInfo, open_recording
 from emoedge.models.library import Library
+from emoedge.models.model import Model
 from emoedge.pipeline.pipeline import Pipeline
 from emoedge.registry import installed_plugins
 from emoedge_plugins.features.pulse import WINDOW
@@ -26,7 +27,9 @@ _SET_ON_STORY = ("01", "03", "08")
 
 def pulses(info: StreamInfo, chunks: Iterator[Chunk]) -> dict[float, float]:
     """Each state's pulse by its offset, NaN where it has none."""
-    model = Library(Path(), installed_plugins()).find("asymmetry")
+    model = Model(
+        Library(Path(), installed_plugins()).find("asymmetry", StreamInfo()), installed_plugins()
+    )
     states = (step.state for step in Pipeline(info, model).run(chunks))
     return {one.offset: (one.body or {}).get("pulse") or np.nan for one in states}
 
