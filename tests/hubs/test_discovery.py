@@ -98,6 +98,13 @@ def test_a_blueprint_offers_only_the_entity_that_fires_it(blueprint, offered):
     ]
 
 
+def test_the_body_is_shown_and_is_cleared_in_a_pause():
+    body = {"pulse": None, "blinks_per_minute": 0, "movement": 1.5, "muscle": 2.0}
+    sensors = [components()[key] for key in ("pulse", "blinks", "movement", "muscle")]
+    assert [render(one, {"body": body}) for one in sensors] == ["None", "0", "1.5", "2.0"]
+    assert {render(one, {"body": None}) for one in sensors} == {"None"}
+
+
 def test_an_event_reaches_the_hub_whole():
     event = {"type": "mark", "label": "=<b>{{ 1 / 0 }}\"'"}
     assert json.loads(render(components()["event"], event)) == event | {"event_type": "mark"}

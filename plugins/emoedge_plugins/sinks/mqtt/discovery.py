@@ -82,6 +82,7 @@ class Discovery:
         lasting = {**summary, "expire_after": _EXPIRY_SECONDS}
         live = {**lasting, "availability": [*appliance, _availability(f"{base}/availability")]}
         found = {key: live | sensor for key, sensor in _signal_sensors(device).items()}
+        found |= {key: live | sensor for key, sensor in _body_sensors().items()}
         found |= {key: lasting | sensor for key, sensor in _appliance_sensors().items()}
         health = f"{base}/health"
         found["problem"] = {**online, **_problem(), "state_topic": health}
@@ -158,6 +159,19 @@ def _signal_sensors(device: DeviceInfo) -> dict[str, _Component]:
             unit_of_measurement="%",
             entity_category="diagnostic",
         ),
+    }
+
+
+def _body_sensors() -> dict[str, _Component]:
+    def sensor(name: str, key: str, unit: str, icon: str) -> _Component:
+        value = f"(value_json.get('body') or dict()).get('{key}')"
+        return _sensor(name, value, state_class="measurement", unit_of_measurement=unit, icon=icon)
+
+    return {
+        "pulse": sensor("Pulse", "pulse", "/min", "mdi:heart-pulse"),
+        "blinks": sensor("Blinks", "blinks_per_minute", "/min", "mdi:eye-outline"),
+        "movement": sensor("Movement", "movement", "°/s", "mdi:rotate-3d-variant"),
+        "muscle": sensor("Muscle", "muscle", "µV", "mdi:flash-outline"),
     }
 
 
