@@ -4,7 +4,7 @@ STANDALONE := $(BIN)/pytest -m standalone
 BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python
 
 .PHONY: demo test lint test-wheel test-tflite test-torch test-install test-page test-hass test-vm
-.PHONY: models accuracy episodes pulse bench soak
+.PHONY: models accuracy episodes blinks pulse bench soak
 
 demo: .venv/has-demo
 	@$(BIN)/emoedge demo $(ARGS)
@@ -48,6 +48,9 @@ accuracy: .venv/has-test
 
 episodes: .venv/has-test
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m bench.episodes $(ARGS)
+
+blinks: .venv/has-test
+	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m bench.blinks $(ARGS)
 
 pulse: .venv-bench/ready
 	$(BENCH) -m bench.pulse $(ARGS)

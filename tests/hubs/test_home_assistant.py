@@ -21,9 +21,10 @@ EVENT = "event.room_12_event"
 PAUSE, SELECT = "switch.room_12_pause", "select.room_12_use_model"
 MARK, ENROL = "button.room_12_mark_a_good_moment", "button.room_12_enrol_wearer"
 SENSORS = "state reason valence arousal confidence contact battery model basis problem attention"
-ENTITIES = {f"sensor.room_12_{name}" for name in SENSORS.split()} | {
+BODY = "pulse blinks movement muscle"
+ENTITIES = {f"sensor.room_12_{name}" for name in f"{SENSORS} {BODY}".split()} | {
     *(PAUSE, SELECT, MARK, ENROL, "button.room_12_undo_last_mark"),
-    *("binary_sensor.room_12_worn", EVENT),
+    *("binary_sensor.room_12_worn", "binary_sensor.room_12_needs_attention", EVENT),
 }
 WITHOUT_CONTROLS = {name for name in ENTITIES if "sensor." in name or "event." in name}
 both_styles = pytest.mark.parametrize("style", ["device", "component"])
@@ -62,6 +63,7 @@ def test_entities_appear_and_follow_the_wearer(hub, appliance, style):
         assert hub.state("sensor.room_12_basis") == "untrained"
         assert hub.state("sensor.room_12_contact") == "good"
         assert hub.state("binary_sensor.room_12_worn") == "on"
+        assert float(hub.state("sensor.room_12_muscle")) > 0
 
         hub.wait_for("binary_sensor.room_12_worn", "off")
         shown = hub.ask("states")
