@@ -51,10 +51,7 @@ class Workspace:
                 for name in journal.read_text().splitlines():
                     self._move(self.new / name, self._state_dir / name)
             except OSError as error:
-                raise UnfinishedError(
-                    f"a restore is only half done: {error.strerror}; check the disk, and it will "
-                    "be finished at the next start or command"
-                ) from None
+                raise UnfinishedError(code="restore_half_done", cause=error.strerror) from None
             journal.unlink()
             sync_folder(self.folder)
         for path in self.folder.iterdir():
@@ -90,7 +87,7 @@ def workspace(state_dir: Path) -> Iterator[Workspace]:
                     space.folder.rmdir()
                 return
         if time.monotonic() > deadline:
-            raise EmoedgeError("another backup or restore is under way; wait for it to end")
+            raise EmoedgeError(code="backup_under_way")
         time.sleep(_RETRY_SECONDS)
 
 

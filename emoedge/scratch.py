@@ -24,10 +24,6 @@ _PREFIX = ".emoedge-scratch-"
 _ENDING_SIGNALS = (signal.SIGHUP, signal.SIGTERM, signal.SIGQUIT)
 
 
-class DiscardedError(EmoedgeError):
-    """A withdrawal took a scratch folder from under its job."""
-
-
 @contextmanager
 def scratch_folder(state_dir: Path, parent: Path) -> Iterator[Path]:
     """A private, hidden folder in `parent`."""
@@ -51,9 +47,7 @@ def scratch_folder(state_dir: Path, parent: Path) -> Iterator[Path]:
         except (OSError, EmoedgeError):
             if folder.exists():
                 raise
-            raise DiscardedError(
-                "someone was withdrawn while this file was being made; make it again"
-            ) from None
+            raise EmoedgeError(code="withdrawn_meanwhile") from None
 
 
 class Draft:
@@ -71,7 +65,7 @@ def output_file(state_dir: Path, path: Path, suffix: str) -> Iterator[Draft]:
     It replaces only a file of its own kind, so that a slip of the hand destroys nothing else.
     """
     if path.exists() and not (path.is_file() and path.suffix.lower() == suffix):
-        raise EmoedgeError(f"{path}: it exists and is no {suffix} file; give another name")
+        raise EmoedgeError(code="other_kind_of_file", path=path, suffix=suffix)
     with ExitStack() as stack:
         try:
             name = stack.enter_context(scratch_folder(state_dir, path.parent)) / "draft"

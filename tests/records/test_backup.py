@@ -12,8 +12,8 @@ from contextlib import closing
 import pytest
 
 from emoedge.access import Access
-from emoedge.actions.records import snapshot
 from emoedge.api import EmoedgeError
+from emoedge.backup import snapshot
 from emoedge.config import load_setup
 from emoedge.config.settings import AddedDevice, Broker, Settings, read_settings, write_settings
 from emoedge.journal import workspace
@@ -141,7 +141,7 @@ def test_all_that_each_version_really_stored_passes_the_checks(there, tmp_path, 
 
 def test_what_is_damaged_is_named_and_costs_nobody_else(here, there, tmp_path):
     with closing(sqlite3.connect(here.wearers.store("ada").path)) as db, db:
-        db.execute("UPDATE stretches SET seconds = x'00'")
+        db.execute("UPDATE marks SET start = 'soon'")
     here.library.folder.mkdir()
     (here.library.folder / "torn.emomodel").write_bytes(b"PK")
 

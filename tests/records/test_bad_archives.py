@@ -145,7 +145,7 @@ def test_a_disk_without_room(made, refused, monkeypatch):
 
 
 def test_a_newer_format(files, bad, refused):
-    refused(forge(bad, files | {"new": b""}, format=2, more=1), "from a newer emoedge; upgrade")
+    refused(forge(bad, files | {"new": b""}, format=3, more=1), "from a newer emoedge; upgrade")
 
 
 @pytest.mark.parametrize("content", [b"", b"[]", b"{}", b'{"format": "1"}', b"[" * 10**5])

@@ -150,17 +150,14 @@ def test_headbands_that_were_swapped_are_swapped_on_a_new_card(here, tmp_path):
     assert new.assignments.wearers() == {"one": "bob", "two": "ada"}
 
 
-@pytest.mark.parametrize("how", ["erased", "withdrawn", "enrolled anew", "on another card"])
+@pytest.mark.parametrize("how", ["erased", "withdrawn", "on another card"])
 def test_someone_who_left_comes_back_paused_and_it_is_said(here, there, back_up, how):
     backup = back_up()
     if how == "on another card":
         act(here := there, "restore", file=backup)
     here.wearers.erase("ada")
     if how == "withdrawn":
-        (here.state_dir / "backed-up").unlink()
         here.pauses.pause("ada", None, 1000.0, withdrawn=True)
-    if how == "enrolled anew":
-        here.wearers.enrol("ada")
     assert not any(
         b"ada" in (content or b"")
         for name, content in tree(here.state_dir).items()
@@ -278,5 +275,6 @@ def test_a_restore_that_is_killed_leaves_the_old_state_or_the_new(here, back_up,
             break
     old, new = state(here), states[-1]
     assert all(before != after for before, after in zip(old, new, strict=True))
-    assert states == [old] + [new] * (len(states) - 1)
-    assert len(states) > 7
+    assert states == [old] * states.count(old) + [new] * states.count(new)
+    assert states.count(old) > 0
+    assert states.count(new) > 6

@@ -9,6 +9,7 @@ import numpy as np
 
 from emoedge.actions.context import ApplianceContext
 from emoedge.actions.records import ACTIONS
+from emoedge.actions.requests import Request, ask_of_wearer
 from emoedge.api import StreamInfo
 from emoedge.contracts.options import parse_options
 from emoedge.models.bundle import Bundle
@@ -30,6 +31,10 @@ def appliance(state_dir, setup=None):
 def act(context, action, **arguments):
     model, function = ACTIONS[action]
     return function(context, parse_options(model, arguments))
+
+
+def withdraw(context, wearer):
+    ask_of_wearer(context, Request.parse("withdraw", {"wearer": wearer}))
 
 
 def add_signal(tables, start, minutes, origin="simulated", basis="personal", model=1):

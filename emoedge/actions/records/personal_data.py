@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TextIO
 
 from emoedge.actions.context import ApplianceContext
 from emoedge.actions.records.history import enrolled_store, minute_pages
-from emoedge.actions.records.output import output_file
 from emoedge.contracts.names import Name
 from emoedge.contracts.options import Options
+from emoedge.scratch import output_file
 from emoedge.text import safe_cell
 from emoedge.wearers.storage.marks import LIVE, Mark
 from emoedge.wearers.storage.store import Store
@@ -47,9 +47,9 @@ class _Row(NamedTuple):
 def personal_data(context: ApplianceContext, request: PersonalDataRequest) -> dict[str, Any]:
     store = enrolled_store(context, request.wearer)
     context.flush()
-    with output_file(request.out, ".csv") as file:
+    with output_file(context.state_dir, request.out, ".csv") as draft:
         # Without the byte-order mark, Excel garbles every letter beyond ASCII.
-        text = io.TextIOWrapper(file, "utf-8-sig", errors="replace", newline="")
+        text = io.TextIOWrapper(draft.file, "utf-8-sig", errors="replace", newline="")
         rows = write_personal_data(store, text)
         text.detach()
     return {"wearer": request.wearer, "rows": rows}

@@ -29,7 +29,7 @@ def register(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from emoedge.access import COMMAND_LINE, Access
     from emoedge.actions.context import local_context
-    from emoedge.actions.records.backup import BackupRequest, backup
+    from emoedge.actions.exports import BackupRequest, backup
     from emoedge.cli import passphrase
     from emoedge.contracts.options import parse_options
 
@@ -45,4 +45,4 @@ def run(arguments: argparse.Namespace) -> int:
     print(json.dumps(reply))
     for sentence in reply["left_out"] + reply["notices"]:
         print(sentence, file=sys.stderr)
-    return _INCOMPLETE if reply["left_out"] else 0
+    return _INCOMPLETE if reply["left_out"] or reply["saved_as"] != arguments.out.name else 0

@@ -17,6 +17,12 @@ def register(commands: Commands) -> None:
         "--replace", action="store_true", help="also over wearers and models that are here"
     )
     parser.add_argument(
+        "--rename",
+        action="append",
+        metavar="[OLD=]NEW",
+        help="another code name, for someone whose own is in use here",
+    )
+    parser.add_argument(
         "--passphrase-file", type=Path, metavar="FILE", help="default: ask, if it is encrypted"
     )
     parser.add_argument("--config", type=Path, metavar="FILE", help="the daemon's configuration")
@@ -26,28 +32,31 @@ def register(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from emoedge.access import COMMAND_LINE, Access
     from emoedge.actions.context import local_context
-    from emoedge.actions.records.restore import RestoreRequest, WouldReplaceError, restore
-    from emoedge.actions.records.unpacking import PassphraseNeededError
+    from emoedge.actions.exports import RestoreRequest, restore
     from emoedge.cli import passphrase
     from emoedge.contracts.errors import EmoedgeError
     from emoedge.contracts.options import parse_options
+    from emoedge.locales import catalogue, translate
 
     context = local_context(arguments.config)
     values = {"file": arguments.file, "wearer": arguments.wearer, "replace": arguments.replace}
+    if arguments.rename:
+        values["rename"] = ",".join(arguments.rename)
     if arguments.passphrase_file:
         values["passphrase"] = passphrase.from_file(arguments.passphrase_file)
     request = parse_options(RestoreRequest, values)
     try:
         try:
             reply = restore(context, request)
-        except PassphraseNeededError:
+        except EmoedgeError as error:
+            if error.code != "passphrase_needed":
+                raise
             typed = {"passphrase": passphrase.from_keyboard()}
             reply = restore(context, request.model_copy(update=typed))
-    except WouldReplaceError as error:
-        cause = str(error).replace("restore with replace", "add --replace")
-        raise EmoedgeError(f"{arguments.file}: {cause}") from None
     except EmoedgeError as error:
-        raise EmoedgeError(f"{arguments.file}: {error}") from None
+        with_flags = f"terminal.error.{error.code}"
+        cause = translate(with_flags, error.params) if with_flags in catalogue() else error
+        raise EmoedgeError(f"{arguments.file}: {cause}") from None
     with suppress(OSError):
         Access(context.state_dir).record(COMMAND_LINE, "restore")
     print(json.dumps(reply))

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from emoedge.actions.context import ApplianceContext
 from emoedge.actions.records.history import enrolled_store
-from emoedge.actions.records.output import output_file
 from emoedge.contracts.names import Name
 from emoedge.contracts.options import Options
+from emoedge.scratch import output_file
 
 
 class ReportRequest(Options):
@@ -26,6 +26,6 @@ def report(context: ApplianceContext, request: ReportRequest) -> dict[str, Any]:
     store = enrolled_store(context, request.wearer)
     context.flush()
     content = document(request.wearer, Period(store, request.days, time.time()))
-    with output_file(request.out, ".html") as file:
-        file.write(content)
+    with output_file(context.state_dir, request.out, ".html") as draft:
+        draft.file.write(content)
     return {"wearer": request.wearer, "days": request.days, "bytes": len(content)}

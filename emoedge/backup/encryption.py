@@ -51,9 +51,7 @@ class Encryption(Options):
 
 def check_strength(passphrase: str) -> None:
     if len(_as_typed_anywhere(passphrase)) < _SHORTEST:
-        raise EmoedgeError(
-            f"the passphrase is too short; use at least {_SHORTEST} characters, such as four words"
-        )
+        raise EmoedgeError(code="passphrase_short", shortest=_SHORTEST)
 
 
 def _as_typed_anywhere(passphrase: str) -> str:
@@ -93,6 +91,4 @@ def decrypt(source: IO[bytes], target: IO[bytes], key: bytes) -> None:
             target.write(cipher.update(block))
         target.write(cipher.finalize())
     except InvalidTag:
-        raise EmoedgeError(
-            "the passphrase is wrong, or the backup was altered; type the passphrase again"
-        ) from None
+        raise EmoedgeError(code="passphrase_wrong") from None

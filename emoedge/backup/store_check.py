@@ -28,6 +28,10 @@ _LARGEST_STRETCH = 2**20  # bytes unpacked; a minute of 256 channels takes a fif
 _MOST_ROWS = 10**6  # marks or episodes, which are read whole: one a minute for two years
 _LARGEST_INTEGER = 2**53  # JSON carries no more, and SQLite runs out of ids not far above
 _EARLIEST, _LATEST = -2e9, 2e11  # Unix seconds that are a date in every time zone
+_SIGNS_OF_DAMAGE = (
+    *(database.StoreError, sqlite3.Error, zlib.error),
+    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError),
+)
 
 
 class _Consent(BaseModel):
@@ -69,10 +73,6 @@ _FACTS: dict[str, Any] = {
 }
 
 
-class NewerStoreError(EmoedgeError):
-    pass
-
-
 def check_store(store: Store, registry: Registry) -> None:
     """Also migrates it. A refusal gives only the cause, and names neither wearer nor path."""
     try:
@@ -92,10 +92,35 @@ def check_store(store: Store, registry: Registry) -> None:
                     _check_json(json.dumps(stored["channels"]), list[str])
                     Baseline.from_json(stored)
             reports.learning("", tables, None)
-    except database.StoreError as error:
-        raise EmoedgeError(error.problem.partition(";")[0]) from None
-    except (sqlite3.Error, zlib.error, ValueError, TypeError, LookupError, AttributeError):
-        raise EmoedgeError("a wearer's store is damaged") from None
+    except _SIGNS_OF_DAMAGE:
+        raise EmoedgeError(code="store_copy_damaged") from None
+
+
+def remove_damaged_minutes(store: Store) -> int:
+    """From a copy, so that a bad bit costs its minute and not the person. Gives how many."""
+    try:
+        with closing(_connect(store.path)) as db:
+            _check_schema(db)
+            db.execute("BEGIN")
+            db.execute("REINDEX")  # a damaged row no longer matches its entry in an index
+            bad = [row for (row,) in db.execute("SELECT id FROM stretches") if _is_bad(db, row)]
+            db.executemany("DELETE FROM stretches WHERE id = ?", zip(bad))
+            lost = len(bad)
+            for table in {"minutes", "body_minutes"}.intersection(_tables(db)):
+                lost += db.execute(f"DELETE FROM {table} WHERE {_faults(db, table)}").rowcount
+            db.execute("COMMIT")
+            return lost
+    except (*_SIGNS_OF_DAMAGE, EmoedgeError):
+        return 0
+
+
+def _is_bad(db: sqlite3.Connection, stretch_id: int) -> bool:
+    try:
+        _check_rows(db, "stretches", f"id = {stretch_id}")
+        _check_signal(db, f"id = {stretch_id}")
+    except _SIGNS_OF_DAMAGE:
+        return True
+    return False
 
 
 def _connect(path: Path) -> sqlite3.Connection:
@@ -107,19 +132,23 @@ def _connect(path: Path) -> sqlite3.Connection:
 
 
 def _check_file(db: sqlite3.Connection) -> None:
-    """No table is read until the schema is known to be ours, so no trigger or view ever runs."""
-    (version,) = db.execute("PRAGMA user_version").fetchone()
-    if version > len(database.MIGRATIONS):
-        raise NewerStoreError("a wearer's store is from a newer emoedge")
-    with closing(sqlite3.connect(":memory:")) as ours:
-        for migration in database.MIGRATIONS[:version]:
-            ours.executescript(migration)
-        if version < 1 or _schema(db) != _schema(ours):
-            raise EmoedgeError("a wearer's store has tables, triggers or views that are not ours")
+    _check_schema(db)
     if db.execute("PRAGMA integrity_check(1)").fetchall() != [("ok",)]:
         raise ValueError
     # A write-ahead log would keep marks in a second file, which erasing knows nothing of.
     db.execute("PRAGMA journal_mode = DELETE")
+
+
+def _check_schema(db: sqlite3.Connection) -> None:
+    """No table is read until the schema is known to be ours, so no trigger or view ever runs."""
+    (version,) = db.execute("PRAGMA user_version").fetchone()
+    if version > len(database.MIGRATIONS):
+        raise EmoedgeError(code="store_copy_newer")
+    with closing(sqlite3.connect(":memory:")) as ours:
+        for migration in database.MIGRATIONS[:version]:
+            ours.executescript(migration)
+        if version < 1 or _schema(db) != _schema(ours):
+            raise EmoedgeError(code="store_copy_foreign")
 
 
 def _schema(db: sqlite3.Connection) -> list[tuple[str, ...]]:
@@ -127,18 +156,32 @@ def _schema(db: sqlite3.Connection) -> list[tuple[str, ...]]:
     return sorted(tuple(" ".join(str(part).split()) for part in row) for row in rows)
 
 
-def _check_columns(db: sqlite3.Connection) -> None:
+def _tables(db: sqlite3.Connection) -> list[str]:
+    return [name for (name,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+
+
+def _columns(db: sqlite3.Connection, table: str) -> list[tuple[str, str]]:
+    return db.execute("SELECT name, type FROM pragma_table_info(?)", (table,)).fetchall()
+
+
+def _faults(db: sqlite3.Connection, table: str) -> str:
+    return " OR ".join(_fault(table, column, kind) for column, kind in _columns(db, table))
+
+
+def _check_rows(db: sqlite3.Connection, table: str, which: str = "1") -> None:
     """SQLite lets any column hold a value of any type."""
-    for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
-        columns = db.execute("SELECT name, type FROM pragma_table_info(?)", (table,)).fetchall()
-        faults = " OR ".join(_fault(table, column, kind) for column, kind in columns)
-        if db.execute(f"SELECT 1 FROM {table} WHERE {faults}").fetchone():
-            raise ValueError
-        for column in (column for column, kind in columns if kind == "TEXT"):
-            # Reading it is what shows that it is UTF-8.
-            for (text,) in db.execute(f"SELECT DISTINCT {column} FROM {table}"):
-                if text is not None and (table, column) in _JSON_COLUMNS:
-                    _check_json(text, _JSON_COLUMNS[table, column])
+    if db.execute(f"SELECT 1 FROM {table} WHERE {which} AND ({_faults(db, table)})").fetchone():
+        raise ValueError
+    for column in (column for column, kind in _columns(db, table) if kind == "TEXT"):
+        # Reading it is what shows that it is UTF-8.
+        for (text,) in db.execute(f"SELECT DISTINCT {column} FROM {table} WHERE {which}"):
+            if text is not None and (table, column) in _JSON_COLUMNS:
+                _check_json(text, _JSON_COLUMNS[table, column])
+
+
+def _check_columns(db: sqlite3.Connection) -> None:
+    for table in _tables(db):
+        _check_rows(db, table)
     for table in ("marks", "episodes"):
         if db.execute(f"SELECT count(*) FROM {table}").fetchone()[0] > _MOST_ROWS:
             raise ValueError
@@ -167,9 +210,9 @@ def _fault(table: str, column: str, kind: str) -> str:
     return fault
 
 
-def _check_signal(db: sqlite3.Connection) -> None:
+def _check_signal(db: sqlite3.Connection, which: str = "1") -> None:
     query = "SELECT length, json_array_length(channels), json_array_length(states), seconds"
-    for length, channels, states, packed in db.execute(f"{query} FROM stretches"):
+    for length, channels, states, packed in db.execute(f"{query} FROM stretches WHERE {which}"):
         inflater = zlib.decompressobj()
         inflater.decompress(packed, _LARGEST_STRETCH)
         if not (inflater.eof and channels and 0 < length <= LONGEST_STRETCH):
@@ -185,7 +228,7 @@ def _check_models(db: sqlite3.Connection, registry: Registry) -> None:
         try:
             check_bundle(Bundle.from_bytes(content), registry)
         except EmoedgeError:
-            raise EmoedgeError("a wearer's personal model cannot be run") from None
+            raise EmoedgeError(code="store_copy_model") from None
 
 
 def check_bundle(bundle: Bundle, registry: Registry) -> None:

@@ -1,7 +1,9 @@
 """Copies a store that is in use, without keeping its writers waiting."""
 
+import os
+import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from emoedge.wearers.storage import database
@@ -23,8 +25,12 @@ def snapshot(store: Store, target: Path) -> None:
     SQLite holds the store only during a step, but starts over whenever someone writes between
     two. So steps grow if that keeps happening, and by then they read from the kernel's cache.
     """
-    with store.open():  # refuses a file that is no store, and finishes what a crash left undone
-        pass
+    if not os.access(store.folder, os.W_OK):
+        # Nobody writes to a read-only card, and SQLite cannot undo there what a crash left undone.
+        for suffix in ("", "-journal"):
+            with suppress(FileNotFoundError):
+                shutil.copyfile(f"{store.path}{suffix}", f"{target}{suffix}")
+        return
     pages = _FIRST_STEP
     with database.explained(store.path):
         while not any(_copy(store.path, target, pages) for _ in range(_TRIES)):

@@ -7,19 +7,21 @@ from typing import Annotated
 from pydantic import AwareDatetime, Field
 
 from emoedge import __version__
-from emoedge.actions.records.encryption import Encryption
+from emoedge.backup.encryption import Encryption
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.names import LONGEST_NAME, Name
 from emoedge.contracts.options import Options, parse_options
 from emoedge.models.bundle import LARGEST_BYTES
 from emoedge.text import parse_json
 
-FORMAT = 1
+FORMAT = 2
 
 MANIFEST = "backup.json"
 ENCRYPTED = "backup.encrypted"
 CHOICES = "choices.json"
 SETTINGS = "settings.json"
+HOME = "home.json"
 CONFIGURATION = "emoedge.toml"
 STORE = re.compile(rf"wearers/([\w-]{{1,{LONGEST_NAME}}})/wearer\.db", re.ASCII)
 MODEL = re.compile(r"models/([A-Za-z0-9][\w.-]{0,63})\.emomodel", re.ASCII)
@@ -29,8 +31,18 @@ _LARGEST_STORE = 2**36  # bytes; forty years of unbroken wear
 
 
 class BadBackupError(EmoedgeError):
-    def __init__(self, cause: str) -> None:
-        super().__init__(f"the backup cannot be used: {cause}; copy it again, or use another")
+    def __init__(self, cause: Message) -> None:
+        super().__init__(code="backup_unusable", cause=cause)
+
+
+class Coverage(Options):
+    """How complete a backup is. It names nobody, so it can be read without the passphrase."""
+
+    people: tuple[str, ...] = ()
+    """The random identity of each person in it."""
+    one_wearer: bool = False
+    parts_left_out: int = 0
+    minutes_lost: int = 0
 
 
 class Manifest(Options):
@@ -43,6 +55,11 @@ class Manifest(Options):
     )
     wearer: Name | None = None
     """Set in a backup of one wearer."""
+    node: str | None = None
+    """The appliance that made it."""
+    wearers: dict[Name, str | None] = Field(default_factory=dict)
+    """Whose it is: each code name, with the name that is shown."""
+    coverage: Coverage | None = None
     files: dict[str, Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]]
     """The SHA-256 of every other member."""
 
@@ -52,6 +69,7 @@ class Envelope(Options):
 
     format: int = Field(default=FORMAT, ge=1)
     encryption: Encryption
+    coverage: Coverage | None = None
 
 
 def parse_manifest(content: bytes) -> Manifest | Envelope:
@@ -62,8 +80,8 @@ def parse_manifest(content: bytes) -> Manifest | Envelope:
                 return parse_options(Envelope, fields)
             return parse_options(Manifest, fields)
     except (EmoedgeError, KeyError, TypeError):
-        raise BadBackupError(f"its {MANIFEST} is damaged") from None
-    raise EmoedgeError("the backup is from a newer emoedge; upgrade emoedge, then restore it")
+        raise BadBackupError(Message("backup.bad_manifest")) from None
+    raise EmoedgeError(code="backup_newer")
 
 
 def largest_size(name: str) -> int | None:
@@ -72,4 +90,4 @@ def largest_size(name: str) -> int | None:
         return _LARGEST_STORE
     if MODEL.fullmatch(name):
         return LARGEST_BYTES
-    return LARGEST_TEXT if name in (CHOICES, SETTINGS, CONFIGURATION) else None
+    return LARGEST_TEXT if name in (CHOICES, SETTINGS, HOME, CONFIGURATION) else None

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from emoedge.config.home import Home
 from emoedge.config.settings import MOST_DEVICES, Broker, Settings
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.text import parse_toml, read_text
 
 _SECRET = r"[\w-]*(?:password|passphrase|secret|token|api[_-]?key)"
@@ -19,7 +21,7 @@ def configuration_without_secrets(path: Path) -> bytes:
     """A manager may download a backup, and must not gain the file's token or passwords by it."""
     text = _ASSIGNED.sub(rf'\1"{_BLANK}"', read_text(path))
     if any(value != _BLANK for value in _secrets(parse_toml(text))):
-        raise EmoedgeError("a secret in it could not be blanked")
+        raise EmoedgeError(code="secret_not_blanked")
     return text.encode()
 
 
@@ -37,7 +39,9 @@ def without_password(settings: Settings) -> Settings:
     return settings.model_copy(update={"broker": broker})
 
 
-def merge_settings(here: Settings, backup: Settings, replace: bool) -> tuple[Settings, list[str]]:
+def merge_settings(
+    here: Settings, backup: Settings, replace: bool
+) -> tuple[Settings, list[Message]]:
     """A headband that is here stays as it is: its id carries its pause and its wearer."""
     devices, notices = list(here.devices), []
     for device in backup.devices:
@@ -48,17 +52,25 @@ def merge_settings(here: Settings, backup: Settings, replace: bool) -> tuple[Set
         if len(devices) < MOST_DEVICES and not any(a == mine[0] or b == mine[1] for a, b in taken):
             devices.append(device)
         else:
-            notices.append(f"The headband {device.id} was not added: its id or address is in use.")
+            notices.append(Message("restore.headband_not_added", device=device.id))
     broker = here.broker
     if backup.broker and not _is_same(backup.broker, broker):
         if broker and not replace:
-            notices.append(f"The broker stays as it is. The backup's was {backup.broker.host}.")
+            notices.append(Message("restore.broker_stays", host=backup.broker.host))
         else:
             broker = backup.broker
-            lacking = broker.username and not broker.password
-            again = " Enter its password again." if lacking else ""
-            notices.append(f"States now go to the broker {broker.host}.{again}")
-    return Settings(devices=tuple(devices), broker=broker), notices
+            notice = Message("restore.broker_changed", host=broker.host)
+            if broker.username and not broker.password:
+                notice = Message.join(notice, Message("restore.broker_password"))
+            notices.append(notice)
+    return here.model_copy(update={"devices": tuple(devices), "broker": broker}), notices
+
+
+def merge_home(here: Home, backup: Home, others_live_here: bool) -> Home:
+    """What a manager has set here stands. The backup's periods never apply to other people."""
+    periods = {"history_days", "signal_days"} if others_live_here else set()
+    unset = {name for name, value in here if value is None} - periods
+    return here.model_copy(update={name: getattr(backup, name) for name in unset})
 
 
 def _is_same(backup: Broker, here: Broker | None) -> bool:

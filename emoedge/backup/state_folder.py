@@ -1,0 +1,32 @@
+"""What a backup is made from and restored into."""
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Protocol
+
+from emoedge.config import Setup
+from emoedge.models.library import Library
+from emoedge.registry import Registry
+from emoedge.wearers.learning.options import LearningOptions
+from emoedge.wearers.storage.assignments import Assignments
+from emoedge.wearers.storage.folder import Wearers
+from emoedge.wearers.storage.pauses import Pauses
+from emoedge.wearers.storage.state_files import StateFiles
+
+
+class StateFolder(Protocol):
+    """The part of an action's context that backups need."""
+
+    state_dir: Path
+    registry: Registry
+    setup: Setup | None
+    options: LearningOptions
+    library: Library
+    wearers: Wearers
+    files: StateFiles
+    assignments: Assignments
+    pauses: Pauses
+
+    def flush(self) -> None: ...
+
+    def suspended(self) -> AbstractContextManager[None]: ...
