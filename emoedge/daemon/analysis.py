@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from functools import partial
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.signal import StreamInfo
 from emoedge.contracts.state import Reason, State, shown_body
 from emoedge.dsp.baseline import Baseline
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _HANG_SECONDS = 2.0  # a second takes milliseconds, even on a Pi
 _STALE_SECONDS = 3.0  # an older second would be published as if it were now
+_LONGEST_CAUSE = 283  # characters, as health is retained
 _SWAP_SECONDS = 10.0  # a new model is warmed up on the last 40 seconds
 _SETTLED_SILENCE = 45  # seconds, by when any episode has ended and nothing recent is remembered
 
@@ -35,6 +37,8 @@ class Analysed:
 
 
 class Analysis:
+    """One device's pipeline, as the event loop uses it."""
+
     def __init__(self, device: str, source: StreamInfo, model: Model) -> None:
         self._device = device
         self._pipeline = Pipeline(source, model, device)
@@ -45,7 +49,7 @@ class Analysis:
         self._interrupted = self._paused = False
         self._silent_seconds = 0
         self._silence: Assessed | None = None
-        self.error: str | None = None
+        self.error: Message | None = None
 
     @property
     def model(self) -> Model:
@@ -59,7 +63,7 @@ class Analysis:
         if self.wedged:
             return self.pass_over(second, "model_error")
         if waited > _STALE_SECONDS and second.eeg is not None:
-            self._report("the model is too slow for a state every second")
+            self._report(Message("health.model_slow"))
             return self.pass_over(second, "model_error")
         silent = second.eeg is None and not second.sensors
         self._silent_seconds = self._silent_seconds + 1 if silent else 0
@@ -72,14 +76,13 @@ class Analysis:
             analysed = await finish(job, _HANG_SECONDS)
         except TimeoutError:
             self._hung = job
-            self._report("a plugin has stopped answering")
+            self._report(Message("health.plugin_hung"))
             return self.pass_over(second, "model_error")
         except Exception as error:
             analysed = Analysed(replace(self.pass_over(second, "model_error").step, failure=error))
-        if failure := analysed.step.failure:
-            self._report(f"a plugin failed: {type(failure).__name__}: {failure}")
-        elif analysed.step.body_failure:
-            self._report(f"a plugin failed: {analysed.step.body_failure}")
+        if failure := analysed.step.failure or analysed.step.body_failure:
+            cause = f"{type(failure).__name__}: {failure}"[:_LONGEST_CAUSE]
+            self._report(Message("health.plugin_failed", cause=cause))
         elif analysed.step.state.reason is None:
             self.error = None
         return analysed
@@ -151,8 +154,8 @@ class Analysis:
             return Analysed(step)
         return Analysed(step, sample, pipeline.baseline and pipeline.baseline.copy())
 
-    def _report(self, problem: str) -> None:
+    def _report(self, problem: Message) -> None:
         # Once for each spell of trouble: its text may differ every second.
         if self.error is None:
             log.error("%s: %s", self._device, problem, extra={"device": self._device})
-        self.error = problem[:300]
+        self.error = problem

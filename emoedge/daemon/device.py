@@ -8,7 +8,7 @@ from typing import Any
 
 from emoedge.actions.model_plan import PERSONAL
 from emoedge.contracts.signal import Source
-from emoedge.contracts.sinks import DeviceInfo, Health, Reading, SinkEvent
+from emoedge.contracts.sinks import DeviceInfo, Health, Reading, SinkEvent, WearerInfo
 from emoedge.contracts.state import State
 from emoedge.daemon.analysis import Analysed, Analysis
 from emoedge.daemon.attention import Attention, Conditions
@@ -37,6 +37,8 @@ class DeviceHooks:
 
 
 class Device:
+    """One headband and its wearer, as the daemon runs them."""
+
     def __init__(
         self,
         wearer: DeviceWearer,
@@ -53,7 +55,7 @@ class Device:
         self._analysis = Analysis(self.id, source.info, model)
         self.models = ModelSwitch(self.id, source.info, self._analysis, library)
         self._episodes = EpisodeEvents(source.info.origin)
-        self._attention = Attention(source.info.origin)
+        self.attention = Attention(source.info.origin)
         self._health = HealthReport()
         self._applied: WearerView | None = None
         self._applying = asyncio.Lock()
@@ -79,8 +81,10 @@ class Device:
         personal = [PERSONAL] if view.plan and view.plan.has_personal else []
         names = [*view.installed, self.models.configured.info.name, *personal, model.name]
         distinct = tuple(dict.fromkeys(names))
+        session, name = view.session, getattr(view, "name", None)
+        wearer = WearerInfo(session.wearer, name, session.store is not None)
         return DeviceInfo(
-            self.id, self._stream, model, distinct, self.paused, self.wearer.config.name
+            self.id, self._stream, model, distinct, self.paused, self.wearer.config.name, wearer
         )
 
     @contextmanager
@@ -103,7 +107,7 @@ class Device:
         finally:
             self._analysis.close()
             if last := self._latest:  # or a hub would wait for ever for their ends
-                for event in (*self._episodes.close(last), *self._attention.close(last)):
+                for event in (*self._episodes.close(last), *self.attention.close(last)):
                     self._hooks.emit(event)
 
     async def follow_wearer(self, revive: bool = False) -> None:
@@ -141,8 +145,12 @@ class Device:
         self._latest = state
         episode_news = self._episodes.update(state, self.models.personal_version)
         self._keep(view, analysed, self._is_doubtful(view, complete_at), bool(episode_news))
-        reading = Reading(state, quality, None if self.paused else second.eeg)
-        attention_news = self._attention.update(state, self._conditions(view))
+        reading = Reading(state, quality, second.eeg, second.sensors)
+        if self.paused:
+            reading = Reading(state, quality, None)
+        attention_news = self.attention.update(
+            state, Conditions.of(view, self.feed.status.get("battery"))
+        )
         news: list[SinkEvent] = [reading, *episode_news, *attention_news]
         if not self._analysis.wedged:
             self._hooks.progressed()
@@ -175,14 +183,9 @@ class Device:
         if episode_news:
             self._hooks.store_soon()
 
-    def _conditions(self, view: WearerView) -> Conditions:
-        disk_fails = bool(view.store_error or view.disk_error)
-        battery = self.feed.status.get("battery")
-        return Conditions(battery, disk_fails, view.set_aside, view.distress_marked)
-
     def _health_values(self, view: WearerView) -> dict[str, Any]:
         """Health is retained, so it never names the wearer."""
-        model = self._analysis.model.info
+        model, error = self._analysis.model.info, self._analysis.error or self.models.error
         return {
             **self.feed.status,
             "name": self.wearer.config.name,
@@ -191,9 +194,10 @@ class Device:
             "store_error": view.store_error,
             "origin": self._stream.origin,
             "model": {"name": model.name, "basis": model.basis},
-            "model_error": self._analysis.error or self.models.error,
+            "model_error": error and str(error),
+            "model_error_message": error and error.to_dict(),
             "disk_error": view.disk_error,
             "sink_error": self._hooks.sink_problem(),
             "paused": self.paused,
-            "attention": self._attention.current,
+            "attention": self.attention.current,
         }

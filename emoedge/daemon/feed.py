@@ -6,6 +6,7 @@ from contextlib import aclosing, nullcontext
 from typing import Any
 
 from emoedge.backoff import Backoff
+from emoedge.contracts.messages import Message
 from emoedge.contracts.signal import Chunk, Source, Status
 from emoedge.dsp.cutting import Cutter, Second
 
@@ -17,6 +18,8 @@ _QUEUED_SECONDS = 8  # outlasts a plugin that hangs; beyond it the source must w
 
 
 class Feed:
+    """Reads one source for ever, and starts it again when it fails."""
+
     def __init__(self, device: str, source: Source) -> None:
         self._device = device
         self._source = source
@@ -44,13 +47,16 @@ class Feed:
             except (Exception, SystemExit, asyncio.CancelledError) as error:
                 if (task := asyncio.current_task()) and task.cancelling():
                     raise asyncio.CancelledError from None
-                problem = f"the source failed: {type(error).__name__}: {error}"
+                problem = Message("health.source_failed", cause=f"{type(error).__name__}: {error}")
                 log.warning("%s: %s", self._device, problem, extra={"device": self._device})
-                self.status["source_error"] = problem
+                self._report("source_error", problem)
                 await asyncio.sleep(backoff.next())
             else:
-                self.status["problem"] = "the stream has ended"
+                self._report("problem", Message("health.stream_ended"))
                 return
+
+    def _report(self, key: str, problem: Message) -> None:
+        self.status |= {key: str(problem), f"{key}_message": problem.to_dict()}
 
     async def _read(self, backoff: Backoff) -> None:
         loop = asyncio.get_running_loop()
@@ -68,7 +74,9 @@ class Feed:
                         self._expect_by(loop.time() + _SILENCE_SECONDS)
 
     async def _deliver(self, seconds: list[Second], now: float) -> None:
-        self.status.pop("source_error", None)
+        if "source_error" in self.status:
+            del self.status["source_error"]
+            self.status.pop("source_error_message", None)
         self._delivering = True  # no silent second may slip in between these
         try:
             for second in seconds:

@@ -5,6 +5,7 @@ from functools import partial
 
 from emoedge.actions.model_plan import Candidate, ModelPlan
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.signal import StreamInfo
 from emoedge.daemon.analysis import Analysis
 from emoedge.models.library import Library
@@ -18,11 +19,13 @@ _LOAD_SECONDS = 30.0  # the largest bundle takes a few on a Pi; a plugin that ha
 
 
 class ModelSwitch:
+    """Keeps the first candidate of the plan that can run in use."""
+
     def __init__(
         self, device: str, source: StreamInfo, analysis: Analysis, library: Library
     ) -> None:
         self.configured = analysis.model
-        self.error: str | None = None
+        self.error: Message | None = None
         self._device = device
         self._source = source
         self._analysis = analysis
@@ -54,7 +57,7 @@ class ModelSwitch:
                     self._running = candidate
                 break
             except EmoedgeError as error:
-                self.error = self.error or str(error)
+                self.error = self.error or Message("health.model_unusable", cause=error)
                 log.error("%s: %s", self._device, error, extra={"device": self._device})
         if self._running and self._running.personal and self._running not in plan.candidates:
             # It was rolled back, erased or another wearer's, and must go whatever has failed.

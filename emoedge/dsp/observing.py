@@ -36,6 +36,12 @@ class Frame:
     """The preparation's body inputs, as `values` has the features. None if it has none."""
     body_ready: Array | None = None
 
+    def spoilt(self, min_usable: float, rows: Array | slice = slice(None)) -> Reason | None:
+        """Why a model of these electrodes can make nothing of this second's EEG, if it cannot."""
+        if self.quality.reason or self.unfamiliar:
+            return self.quality.reason or "unfamiliar"
+        return shortfall(self.sound[rows], self.ready[rows], min_usable)
+
 
 class Observer:
     """Takes a preparation's features from each second, and follows them over time."""

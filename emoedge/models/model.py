@@ -95,11 +95,8 @@ class Model:
 
     def judge(self, frame: Frame) -> Decision | Reason:
         """Decide a second over `self.channels`, or say why not. Raises on nonsense."""
-        rows, reason = self._rows, frame.quality.reason
-        ready = frame.ready[rows]
-        if reason is None and frame.unfamiliar:
-            reason = "unfamiliar"
-        reason = reason or shortfall(frame.sound[rows], ready, self.manifest.min_usable)
+        rows = self._rows
+        ready, reason = frame.ready[rows], frame.spoilt(self.manifest.min_usable, rows)
         if frame.body is None or frame.body_ready is None:
             if reason:
                 return reason
@@ -153,6 +150,8 @@ class Model:
                 f"model {self.info.name!r}: it fails on a trial input "
                 f"({type(error).__name__}: {error}); mend it or choose another"
             ) from error
+        self.forget()  # the trial is nobody's second
+        self._classifier = self._classifier or self._new_classifier()
 
     def _checked(self, prediction: Prediction) -> Decision:
         classes = self.manifest.classes

@@ -71,6 +71,10 @@ def recipe_from(changes: Mapping[str, Any], registry: Registry) -> RecipeFile:
         nested = isinstance(value, dict) and isinstance(values.get(key), dict)
         values[key] = values[key] | value if nested else value
     file = parse_options(RecipeFile, values)
+    if file.body:
+        raise EmoedgeError(
+            "body: a recipe's model cannot take body inputs, though a personal model can; remove it"
+        )
     for feature in file.features:
         registry.features.options(feature.name, feature.options, "features.options")
     if file.selector:

@@ -1,5 +1,5 @@
-"""States, features and episodes of a recording, as pandas DataFrames. See docs/python.md."""
+"""Tables of a recording, as pandas DataFrames. See docs/python.md."""
 
-from emoedge.offline.tables import episodes, features, states
+from emoedge.offline.tables import body, episodes, features, states
 
-__all__ = ["episodes", "features", "states"]
+__all__ = ["body", "episodes", "features", "states"]

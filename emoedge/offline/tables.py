@@ -1,8 +1,8 @@
-"""The three tables. pandas is imported only when one is asked for."""
+"""The tables. pandas is imported only when one is asked for."""
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -12,9 +12,15 @@ import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError, require
 from emoedge.contracts.options import parse_options
+from emoedge.contracts.preparation import Preparation
+from emoedge.contracts.signal import Array, Chunk
 from emoedge.contracts.state import State
+from emoedge.dsp.body import BodyMeter
+from emoedge.dsp.cutting import cut_stream, settling_seconds
+from emoedge.dsp.observing import Observer, assess_stream
+from emoedge.dsp.quality import QualityGate
 from emoedge.models.recipes import read_recipe
-from emoedge.offline.feature_rows import feature_rows
+from emoedge.models.scaling import Scaler
 from emoedge.offline.playback import find_model, play
 from emoedge.pipeline.pipeline import EPOCH
 from emoedge.recordings import ReadOptions, Recording, open_recording
@@ -45,7 +51,7 @@ def states(
         raise EmoedgeError("min_confidence is a probability; give a number from 0 to 1")
     opened = _open(recording, options)
     chosen = find_model(opened, _name(model), min_confidence)
-    rows = [tuple(state.to_dict().values()) for state in play(opened, chosen)]
+    rows = [tuple(step.state.to_dict().values()) for step in play(opened, chosen)]
     keys = State(EPOCH, 0, "", {}, chosen.info).to_dict()
     columns: dict[str, Any] = {key: [row[n] for row in rows] for n, key in enumerate(keys)}
     columns |= {key: np.array(columns[key], float) for key in _NUMBERS}
@@ -62,13 +68,29 @@ def features(
     `recipe` is a recipe's name or file; the other arguments are those of `states`.
     """
     pandas = require("pandas", "offline")
-    registry = installed_plugins()
     chosen = Path(recipe) if isinstance(recipe, os.PathLike) else recipe
-    preparation = read_recipe(chosen, registry).preparation
-    names, rows = feature_rows(_open(recording, options), preparation, registry)
+    preparation = read_recipe(chosen, installed_plugins()).preparation
+    names, rows = _feature_rows(_open(recording, options), preparation)
     table = pandas.DataFrame(rows, columns=names, copy=False)
     table.insert(0, "offset", np.arange(1.0, len(rows) + 1))
     return table
+
+
+def body(recording: Any, **options: Any) -> "DataFrame":
+    """A row a second: `offset`, then every value of the body features, or NaN where untrusted.
+
+    The arguments are those of `states`. No model is needed.
+    """
+    pandas = require("pandas", "offline")
+    opened = _open(recording, options)
+    gate, meter = QualityGate(opened.info), BodyMeter(opened.info, installed_plugins())
+    rows, failure = [], None
+    for second in cut_stream(opened.info, opened.chunks()):
+        rows.append((second.offset, *meter.measure(second, gate.assess(second)).values()))
+        failure = failure or meter.failure
+    if failure:
+        warnings.warn(str(failure), stacklevel=2)
+    return pandas.DataFrame(rows, columns=["offset", *meter.names], dtype=float)
 
 
 def episodes(
@@ -86,7 +108,7 @@ def episodes(
         warnings.warn(f"model {chosen.info.name!r} makes no episodes", stacklevel=2)
     rows: list[dict[str, Any]] = []
     current = None
-    for state in play(opened, chosen, whole_gaps=False):
+    for state in (step.state for step in play(opened, chosen, whole_gaps=False)):
         if current:
             rows[-1].update(until=state.offset, ongoing=state.episode == current)
         if state.episode and state.episode != current:
@@ -101,6 +123,33 @@ def episodes(
     for key in ("start", "end"):
         table[key] = pandas.to_datetime(table[key], utc=True)
     return table.astype({"since": float, "until": float, "seconds": float, "ongoing": bool})
+
+
+def _feature_rows(recording: Recording, preparation: Preparation) -> tuple[tuple[str, ...], Array]:
+    """The names of the columns, and a row for each second: NaN if no model would be asked."""
+    info = recording.info
+    try:
+        observer = Observer(info, info, preparation, installed_plugins())
+    except EmoedgeError as error:
+        raise EmoedgeError(f"{recording.path}: {error}") from None
+    places, values, seconds = [], [], 0
+
+    def chunks() -> Iterator[Chunk]:
+        nonlocal seconds  # a gap at the end gives no frames, but has rows
+        for chunk in recording.chunks():
+            seconds = (chunk.index + len(chunk.eeg)) // info.rate
+            yield chunk
+
+    assessed = assess_stream(info, chunks(), gap_seconds=settling_seconds(preparation))
+    for frame in map(observer.observe, assessed):
+        if frame.spoilt(preparation.min_usable) is None:
+            places.append(round(frame.offset) - 1)
+            values.append(frame.values)
+    layout = observer.layout
+    rows = np.full((seconds, len(layout.row_names)), np.nan, np.float32)
+    if places:
+        rows[places] = layout.row(Scaler.identity(layout.shape).apply(np.array(values)))
+    return layout.row_names, rows
 
 
 def _name(model: str | os.PathLike[str] | None) -> str | None:

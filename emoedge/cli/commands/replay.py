@@ -26,5 +26,5 @@ def run(arguments: argparse.Namespace) -> None:
     if not 0 <= (arguments.min_confidence or 0) <= 1:
         raise EmoedgeError("--min-confidence is a probability; give a number from 0 to 1")
     recording = recording_from(arguments)
-    for state in play(recording, find_model(recording, arguments.model, arguments.min_confidence)):
-        sys.stdout.write(state.to_json() + "\n")
+    for step in play(recording, find_model(recording, arguments.model, arguments.min_confidence)):
+        sys.stdout.write(step.state.to_json() + "\n")

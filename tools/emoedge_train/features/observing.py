@@ -55,7 +55,7 @@ class _Run:
         self.landmarks: list[int] = []
         self._gated = request.gate
         self._cutter = Cutter(source, settling_seconds(request.preparation))
-        self._gate, self._offset = QualityGate(source), 0.0
+        self._gate = QualityGate(source)
         try:
             self._observer = Observer(
                 source, request.wanted, request.preparation, installed_plugins()
@@ -70,10 +70,8 @@ class _Run:
             return
         taken = slice(low - chunk.index, high - chunk.index) if high > low else slice(0)
         motion = None if chunk.motion is None else chunk.motion[taken]
-        for second in self._cutter.push(Chunk(low - self.first, chunk.eeg[taken], motion)):
-            if second.offset > self._offset + 1:
-                self._observer.tracker.skip(second.offset - self._offset - 1)
-            assessed, self._offset = self._gate.assess(second), second.offset
+        seconds = self._cutter.push(Chunk(low - self.first, chunk.eeg[taken], motion))
+        for assessed in map(self._gate.assess, seconds):
             frame = self._observer.observe(assessed if self._gated else assessed.ungated())
             if assessed.eeg is not None:
                 self.frames.append(frame)

@@ -4,7 +4,7 @@ import numpy as np
 
 from emoedge.api import Episode, ModelInfo, Quality, Reading, State
 from emoedge.pipeline.pipeline import EPOCH
-from emoedge_plugins.sinks.mqtt.summary import Summary
+from emoedge.pipeline.summary import Summary
 
 MODEL = ModelInfo("m", "population", ("a", "b", "c"))
 EPISODIC = replace(MODEL, ordinary="a")
