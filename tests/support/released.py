@@ -8,11 +8,9 @@ from tests.support.needs import ROOT
 RELEASED = "7868eed"
 
 
-def released_environment(folder):
+def released_environment(folder, commit=RELEASED):
     """Variables with which this environment's `emoedge` command runs the released code."""
-    archive = subprocess.run(
-        ["git", "archive", RELEASED], cwd=ROOT, capture_output=True, check=True
-    )
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
     folder.mkdir(parents=True, exist_ok=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     plugins = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["entry-points"]
