@@ -1,8 +1,11 @@
 """What an action works on: the state folder, the configuration and the running daemon."""
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+import logging
+import time
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from datetime import date, datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +13,9 @@ from emoedge import files
 from emoedge.actions.daemon_link import DaemonLink, SocketLink
 from emoedge.actions.model_plan import ModelPlan
 from emoedge.config import DeviceConfig, Setup, load_setup
+from emoedge.config.home import home_zone, read_home
 from emoedge.contracts.errors import EmoedgeError, suggest
+from emoedge.contracts.messages import Message
 from emoedge.contracts.signal import StreamInfo
 from emoedge.journal import recover
 from emoedge.models.library import Library
@@ -20,8 +25,18 @@ from emoedge.wearers.storage.assignments import Assignments
 from emoedge.wearers.storage.folder import Wearers
 from emoedge.wearers.storage.model_choices import ModelChoices
 from emoedge.wearers.storage.pauses import Pauses
+from emoedge.wearers.storage.receipts import Receipts
+from emoedge.wearers.storage.retention import (
+    Periods,
+    is_upgraded,
+    note_first_format,
+    periods_in_force,
+)
 from emoedge.wearers.storage.state_files import StateFiles, checked_id, key_of
-from emoedge.wearers.storage.store import Store
+from emoedge.wearers.storage.store import Keeper, Store
+from emoedge.wearers.storage.withdrawals import Withdrawals
+
+log = logging.getLogger(__name__)
 
 Reply = Mapping[str, Any]
 
@@ -36,16 +51,17 @@ class Target:
     """When it was asked, which may be before the disk was free."""
     by_name: bool = False
     """The asker named the wearer, and not a headband."""
+    request_id: str | None = None
 
     @property
     def wearer(self) -> str:
         if self.known_wearer is None:
-            raise EmoedgeError("the note of who wears it is damaged; assign the wearer again")
+            raise EmoedgeError(code="assignment_damaged")
         return self.known_wearer
 
 
 class ApplianceContext:
-    """`setup` is None at a command line without `--config`. `daemon` is given by a daemon."""
+    """`setup` is None at a command line without `--config`. A daemon gives the last two."""
 
     def __init__(
         self,
@@ -53,6 +69,7 @@ class ApplianceContext:
         registry: Registry,
         setup: Setup | None = None,
         daemon: DaemonLink | None = None,
+        keeper: Keeper | None = None,
     ) -> None:
         self.state_dir = state_dir
         self.registry = registry
@@ -60,13 +77,41 @@ class ApplianceContext:
         self.daemon = daemon or SocketLink(state_dir)
         self.options = setup.config.learning if setup else LearningOptions()
         self.library = Library(state_dir, registry)
-        self.wearers = Wearers(state_dir)
+        self.wearers = Wearers(state_dir, keeper)
+        self.run = keeper and keeper.run
         self.files = StateFiles(state_dir, hold_unsaved=daemon is not None)
         self.assignments = Assignments(self.files, _configured_wearers(setup) if setup else None)
         self.pauses = Pauses(self.files)
         self.choices = ModelChoices(self.files)
+        self.receipts = Receipts(self.files, self.wearers)
+        self.withdrawals = Withdrawals(self.files, self.wearers, self.assignments)
         self.streams: dict[str, StreamInfo] = {}
         """Of the devices whose source has been created."""
+        self.sink_problem: Callable[[str], Message | None] = lambda sink: None
+        """What a running sink says is wrong."""
+
+    @property
+    def zone(self) -> tzinfo:
+        """That of the home's days."""
+        return home_zone(self.state_dir)
+
+    def today(self) -> date:
+        return datetime.fromtimestamp(time.time(), self.zone).date()
+
+    def tapped(self, at: float, now: float) -> float:
+        """A request's `at` by the present clock, which may have stepped since the tap."""
+        return self.run.by_present_clock(at, now) if self.run else at
+
+    def periods(self) -> Periods:
+        """How long things are kept. Raises if the manager's choice cannot be read."""
+        home, upgraded = read_home(self.state_dir), is_upgraded(self.files, self.wearers)
+        days = self.options.retention_days
+        return periods_in_force(home.signal_days, home.history_days, days, upgraded)
+
+    def finish_withdrawals(self) -> None:
+        """Finish any that a crash or a power cut left half done."""
+        for _ in self.withdrawals.finish_begun():
+            log.warning("a withdrawal had been cut short, and is now finished")
 
     def reload(self) -> None:
         self.daemon.reload()
@@ -80,19 +125,23 @@ class ApplianceContext:
     def configure(self, setup: Setup) -> None:
         """The daemon's part at each start and reload: bring the state folder into line."""
         self.setup = setup
+        note_first_format(self.files, self.wearers)
         if not self.assignments.was_configured:
             self._migrate(Assignments(self.files, _configured_wearers(setup)))
         self.assignments.configure(_configured_wearers(setup))
         wearers = self.assignments.wearers()
         for device in setup.config.device:
             self.choices.note_configured(device.id, wearers.get(device.id), device.model)
-            if device.id in wearers:  # a restored backup may bring one at any time
-                self.pauses.adopt_old_flag(device.id, wearers[device.id])
+        self.extend_pauses()
+
+    def extend_pauses(self) -> None:
+        """Whoever has a paused headband is paused, and so stays paused on any other."""
+        self.pauses.extend_to(self.assignments.in_service())
 
     def _migrate(self, assignments: Assignments) -> None:
         """State folder 1 keeps pause and model by headband. They pass to whoever wears it now."""
-        for device, wearer in assignments.wearers().items():
-            self.pauses.adopt_old_flag(device, wearer)
+        self.pauses.extend_to(wearers := assignments.wearers())
+        for device, wearer in wearers.items():
             if chosen := self.choices.for_device(device):
                 self.choices.choose_for_wearer(wearer, chosen, self.model_version(wearer))
 
@@ -101,7 +150,15 @@ class ApplianceContext:
             return self.wearers.store(target.wearer)
         if store := self.wearers.find(target.wearer):
             return store
-        raise EmoedgeError("the wearer is not enrolled, so nothing is kept; enrol them first")
+        raise EmoedgeError(code="not_enrolled")
+
+    def shown_name(self, wearer: str | None) -> str | None:
+        """None for someone who has none, is not enrolled, or whose store cannot be read."""
+        with suppress(EmoedgeError, OSError):
+            if wearer and (store := self.wearers.find(wearer)):
+                with store.open() as tables:
+                    return tables.name
+        return None
 
     def model_version(self, wearer: str) -> int:
         """Of the wearer's latest personal model; 0 for none."""
@@ -152,4 +209,7 @@ def local_context(config: Path | None) -> ApplianceContext:
     folder = setup.config.data_folder if setup else files.state_dir()
     if recover(folder) and config:  # a restore was cut short, and may have brought settings
         setup = load_setup(config, registry)
-    return ApplianceContext(folder, registry, setup)
+    context = ApplianceContext(folder, registry, setup)
+    with suppress(OSError):  # a disk that refuses must not stop a backup; they stay paused
+        context.finish_withdrawals()
+    return context

@@ -1,26 +1,35 @@
 """Marking moments, reviewing episodes, and looking back."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime, time
+from typing import Any, TypeVar
 
 from pydantic import Field
 
 from emoedge.actions.context import ApplianceContext, Reply, Target
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.options import Options
+from emoedge.contracts.replies.marks import EpisodeReply, MarkReply, UndoReply
 from emoedge.wearers import reports
 from emoedge.wearers.learning.record import set_aside_if_failing
 from emoedge.wearers.storage.episodes import Review
-from emoedge.wearers.storage.marks import MarkRequest
-from emoedge.wearers.storage.store import Tables
+from emoedge.wearers.storage.marks import LONGEST_AGO, MarkRequest
+from emoedge.wearers.storage.state_files import key_of
+from emoedge.wearers.storage.store import Store, Tables
 
 _LONGEST_TIMELINE = 7 * 86_400  # seconds; its 10,000 minutes make a reply of over a megabyte
 _LARGEST_ID = 2**63 - 1  # SQLite's
+_AHEAD_SECONDS = 5.0  # by which a phone's idea of the appliance's clock may be fast
+
+R = TypeVar("R", bound=Mapping[str, Any])
 
 
 class UndoRequest(Options):
     id: int | None = Field(default=None, ge=1, le=_LARGEST_ID)
+    within_days: int | None = Field(default=None, ge=1, le=36_500)
+    """For an asker who may not see older marks."""
 
 
 class ReviewRequest(Options):
@@ -39,31 +48,69 @@ class DaysRequest(Options):
 
 @contextmanager
 def tables_if_enrolled(context: ApplianceContext, wearer: str) -> Iterator[Tables | None]:
+    """For a question. However long that takes, it keeps no mark waiting."""
     if store := context.wearers.find(wearer):
-        with store.open() as tables:
+        with store.open(isolated=False) as tables:
             yield tables
     else:
         yield None
 
 
-def mark(context: ApplianceContext, target: Target, request: MarkRequest) -> Reply:
+def wore(context: ApplianceContext, wearer: str, device: str, request: Options, now: float) -> bool:
+    """Whether this is a mark that was tapped while this wearer still had the headband."""
+    if not isinstance(request, MarkRequest) or request.at is None:
+        return False
+    before = context.assignments.key_of_wearer_at(device, context.tapped(request.at, now))
+    return before == key_of(wearer)
+
+
+def mark(context: ApplianceContext, target: Target, request: MarkRequest) -> MarkReply:
     store = context.store_of(target)
-    made = request.made_at(target.now, context.options.mark_seconds)
+    if context.run is None:
+        context.flush()  # a daemon then has followed any step of the clock, and moves this no more
+    made = request.made_at(_tapped(context, target, request), context.options.mark_seconds)
     if context.pauses.covers(target.wearer, target.device, made.start, made.end):
-        raise EmoedgeError(
-            "measuring was paused for all of that time, and nothing of a pause is kept; "
-            "mark a time outside it"
-        )
+        raise EmoedgeError(code="mark_in_pause")
+    return _once(context, target, store, lambda tables: tables.add_mark(made).to_dict())
+
+
+def _tapped(context: ApplianceContext, target: Target, request: MarkRequest) -> float:
+    if request.at is None:
+        return target.now
+    at = context.tapped(request.at, target.now)
+    if not -_AHEAD_SECONDS <= target.now - at <= LONGEST_AGO - request.ago:
+        raise EmoedgeError(code="mark_out_of_reach")
+    device = None if target.by_name else target.device
+    if device and context.assignments.key_of_wearer_at(device, at):
+        raise EmoedgeError(code="mark_before_handover")
+    return min(at, target.now)
+
+
+def undo(context: ApplianceContext, target: Target, request: UndoRequest) -> UndoReply:
+    since = target.now - 86_400 * (request.within_days or math.inf)
+
+    def remove(tables: Tables) -> UndoReply:
+        return {"undone": tables.undo(request.id, since).to_dict()}
+
+    return _once(context, target, context.store_of(target), remove)
+
+
+def _once(
+    context: ApplianceContext, target: Target, store: Store, change: Callable[[Tables], R]
+) -> R:
+    """Make a change and keep its receipt in one transaction, unless it has a receipt already."""
+    if request_id := target.request_id:
+        context.receipts.point_to(request_id, target.wearer)
     with store.open(write=True) as tables:
-        return tables.add_mark(made).to_dict()
+        reply: R | None = tables.receipt(request_id) if request_id else None
+        if reply is None:
+            reply = change(tables)
+            if request_id:
+                tables.add_receipt(request_id, reply)
+        return reply
 
 
-def undo(context: ApplianceContext, target: Target, request: UndoRequest) -> Reply:
-    with context.store_of(target).open(write=True) as tables:
-        return {"undone": tables.undo(request.id).to_dict()}
-
-
-def review(context: ApplianceContext, target: Target, request: ReviewRequest) -> Reply:
+def review(context: ApplianceContext, target: Target, request: ReviewRequest) -> EpisodeReply:
     ongoing = context.daemon.status(target.wearer).ongoing_episode
     with context.store_of(target).open(write=True) as tables:
         episode = tables.review_episode(request.id, request.verdict)

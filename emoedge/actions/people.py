@@ -1,19 +1,34 @@
-"""Enrolling, handing over, pausing and withdrawing."""
+"""Enrolling, naming, handing over, pausing and withdrawing."""
 
 import difflib
 import re
+from collections.abc import Sequence
 from datetime import date
-from typing import Any, Literal
+from pathlib import Path
+from typing import Literal
 
 from pydantic import field_validator
 
-from emoedge.actions.context import ApplianceContext, Reply, Target
-from emoedge.contracts.errors import EmoedgeError
+from emoedge.actions.context import ApplianceContext, Target
+from emoedge.contracts.errors import EmoedgeError, InvalidValueError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.names import Name
 from emoedge.contracts.options import Options
-from emoedge.wearers import reports
+from emoedge.contracts.replies.people import (
+    AssignReply,
+    EnrolReply,
+    EraseReply,
+    ListedWearer,
+    NameReply,
+    Noticed,
+    PauseReply,
+    Spelling,
+    WearersReply,
+    WithdrawReply,
+)
 from emoedge.wearers.storage.database import StoreError
-from emoedge.wearers.storage.marks import PersonName, time_text
+from emoedge.wearers.storage.marks import PersonName, UnixTime, time_text
+from emoedge.wearers.storage.status import consent_status
 
 _ALIKE = 0.75  # difflib's ratio for one slip in four letters, as in `rsoe`
 
@@ -27,133 +42,196 @@ class Consent(Options):
     @classmethod
     def _names_someone(cls, by: str | None) -> str:
         if not by:
-            raise ValueError("say who gave the consent")
+            raise InvalidValueError(code="consent_needs_name")
         return by
+
+
+class NameRequest(Options):
+    name: PersonName | None
 
 
 class EnrolRequest(Options):
     consent: Consent | None = None
+    attested_by: PersonName | None = None
+    """Who says that there is consent, where its details cannot be typed, as at a hub's button."""
+    name: PersonName | None = None
 
 
 class AssignRequest(Options):
     wearer: Name
     new: bool = False
+    """This is another person than any who is known here."""
+    same: bool | None = None
+    """False is `new`, but still with the check for a slip in the name."""
 
 
-class PauseRequest(Options):
+class ResumeRequest(Options):
+    at: UnixTime | None = None
+
+
+class PauseRequest(ResumeRequest):
     paused: bool = True  # a hub's switch has only one topic for both ways
 
 
-def check_spelling(context: ApplianceContext, wearer: str, new: bool) -> dict[str, Any]:
-    """Keys for a reply, if this id makes a new person. `new` says that it is meant to."""
-    known = {*context.wearers.ids(), *context.wearers_by_device().values()}
-    if wearer in known:
+def noticed(messages: Sequence[Message]) -> Noticed:
+    """The keys with which a reply tells these, in English and by code."""
+    if not messages:
         return {}
+    return {"notice": " ".join(map(str, messages)), "messages": [m.to_dict() for m in messages]}
+
+
+def check_spelling(context: ApplianceContext, wearer: str, new: bool) -> Spelling:
+    """Keys for a reply, if this id makes a new person. `new` says that it is meant to."""
+    known = _known(context)
+    if wearer in known:
+        taken = new and context.wearers.find(wearer)
+        return {**noticed([Message("wearer.known", wearer=wearer)] if taken else [])}
     if not new and (same := sorted(one for one in known if one.lower() == wearer.lower())):
         raise EmoedgeError(
-            f"{wearer!r} differs from {same[0]!r} only in its capitals; write it that way, "
-            "or say with `new` that this is another person"
+            code="name_differs_in_capitals",
+            typed=wearer,
+            wearer=same[0],
+            wearer_name=context.shown_name(same[0]),
         )
     # Ids that are numbered apart, such as room-12 and room-13, are no slips.
     rivals = [one for one in known if re.findall(r"\d+", one) == re.findall(r"\d+", wearer)]
     if new or not (similar := difflib.get_close_matches(wearer, rivals, cutoff=_ALIKE)):
         return {"new": True}
-    notice = f"{wearer!r} is a new person here; did you mean {similar[0]!r}?"
-    return {"new": True, "similar": similar, "notice": notice}
+    slip = Message("wearer.similar", wearer=wearer, similar=similar[0])
+    return {"new": True, "similar": similar, **noticed([slip])}
 
 
-def enrol(context: ApplianceContext, target: Target, request: EnrolRequest) -> Reply:
+def _known(context: ApplianceContext) -> set[str]:
+    return {*context.wearers.ids(), *context.wearers_by_device().values()}
+
+
+def enrol(context: ApplianceContext, target: Target, request: EnrolRequest) -> EnrolReply:
+    context.finish_withdrawals()  # or one could erase the new store
     with context.wearers.enrol(target.wearer).open(write=True) as tables:
+        when = {"time": time_text(target.now)}
         if request.consent:
-            given = request.consent.model_dump(mode="json")
-            tables.set_fact("consent", given | {"time": time_text(target.now)})
+            tables.set_fact("consent", request.consent.model_dump(mode="json") | when)
+        elif request.attested_by and not tables.fact("consent"):
+            # Due for review at once, so that somebody is asked for the details.
+            attested = {"by": request.attested_by, "basis": "attested"}
+            tables.set_fact("consent", attested | {"review_on": str(context.today())} | when)
+        if request.name:
+            tables.set_name(request.name)
     return _about(context, target.wearer, target.device)
 
 
-def assign(context: ApplianceContext, target: Target, request: AssignRequest) -> Reply:
+def set_name(context: ApplianceContext, target: Target, request: NameRequest) -> NameReply:
+    with context.store_of(target).open(write=True) as tables:
+        tables.set_name(request.name)
+        return {"wearer": target.wearer, "wearer_name": tables.name}
+
+
+def assign(context: ApplianceContext, target: Target, request: AssignRequest) -> AssignReply:
     assert target.device
-    wearer, spelling = request.wearer, check_spelling(context, request.wearer, request.new)
-    for device, holder in context.wearers_by_device().items():
-        context.pauses.adopt_old_flag(device, holder)
+    wearer = request.wearer
+    repeated = request.new and wearer == target.known_wearer  # a program may well ask twice
+    if (request.same is False or (request.new and not repeated)) and wearer in _known(context):
+        name = context.shown_name(wearer)
+        raise EmoedgeError(code="name_in_use", wearer=wearer, wearer_name=name)
+    spelling = {} if repeated else check_spelling(context, wearer, request.new)
     refused = context.files.refused_writes
+    context.extend_pauses()
+    # Before the handover, so that a power cut cannot leave them shown as paused and not be.
+    if context.pauses.is_paused(None, target.device):
+        context.pauses.pause(wearer, None, target.now)
     guests = context.assignments.assign(target.device, wearer)
-    reply = _about(context, wearer, target.device) | spelling
-    notices = [reply.get("notice")]
+    reply: AssignReply = {**spelling, **_about(context, wearer, target.device)}
+    messages = [Message.from_dict(one) for one in reply.get("messages", ())]
     for device, guest in guests.items():
         reply["taken_from"] = {"device": device, "wearer": guest}
-        notices.append(f"{wearer} had the headband {device}, which now has the guest id {guest}.")
+        messages.append(Message("wearer.taken_from", wearer=wearer, device=device, guest=guest))
     if reply.get("paused"):
-        notices.append("Measuring is paused until someone resumes it.")
+        messages.append(Message("wearer.still_paused"))
     if context.files.refused_writes > refused:
         reply["saved"] = False
-        notices.append("The disk could not keep this, so it will not outlast a restart.")
-    return reply | ({"notice": " ".join(filter(None, notices))} if any(notices) else {})
+        messages.append(Message("wearer.unsaved"))
+    return {**reply, **noticed(messages)}
 
 
-def _about(context: ApplianceContext, wearer: str, device: str | None) -> dict[str, Any]:
-    paused = {"paused": True} if context.pauses.is_paused(wearer, device) else {}
-    return {"wearer": wearer, "enrolled": context.wearers.find(wearer) is not None, **paused}
-
-
-def pause(context: ApplianceContext, target: Target, request: PauseRequest) -> Reply:
-    wearer, refused = target.known_wearer, context.files.refused_writes
-    if target.by_name and not target.device and not context.pauses.is_paused(wearer, None):
-        context.store_of(target)  # a mistyped id must not pass for a pause
-    if request.paused:
-        context.pauses.pause(wearer, target.device, target.now)
-    else:
-        enrolled = wearer in context.wearers.ids()
-        context.pauses.resume(wearer, target.device, target.now, remember=enrolled)
-    return {"paused": request.paused, "saved": context.files.refused_writes == refused}
-
-
-def resume(context: ApplianceContext, target: Target, _: Options) -> Reply:
-    return pause(context, target, PauseRequest(paused=False))
-
-
-def erase(context: ApplianceContext, target: Target, _: Options) -> Reply:
-    _erase(context, target)
-    reply = {"wearer": target.wearer, "erased": True}
-    if target.device and not context.pauses.is_paused(target.wearer, target.device):
-        reply["notice"] = (
-            f"The headband {target.device} still measures whoever wears it, and its states still "
-            "go to the hub. Pause it; `withdraw` pauses and erases in one step."
-        )
+def _about(context: ApplianceContext, wearer: str, device: str | None) -> EnrolReply:
+    reply: EnrolReply = {"wearer": wearer, "enrolled": context.wearers.find(wearer) is not None}
+    if name := context.shown_name(wearer):
+        reply["wearer_name"] = name
+    if context.pauses.is_paused(wearer, device):
+        reply["paused"] = True
     return reply
 
 
-def withdraw(context: ApplianceContext, target: Target, _: Options) -> Reply:
-    """The pause goes first, so that no second follows the erase, even after a power cut."""
-    wearer, refused = target.wearer, context.files.refused_writes
+def pause(context: ApplianceContext, target: Target, request: PauseRequest) -> PauseReply:
+    wearer, refused = target.known_wearer, context.files.refused_writes
+    if target.by_name and not target.device and not context.pauses.is_paused(wearer, None):
+        context.store_of(target)  # a mistyped id must not pass for a pause
+    at = None if request.at is None else min(context.tapped(request.at, target.now), target.now)
+    if request.paused:
+        context.pauses.pause(wearer, target.device, target.now, asked=at)
+    else:
+        _resume(context, target, at)
+    return {"paused": request.paused, "saved": context.files.refused_writes == refused}
+
+
+def resume(context: ApplianceContext, target: Target, request: ResumeRequest) -> PauseReply:
+    return pause(context, target, PauseRequest(paused=False, **dict(request)))
+
+
+def _resume(context: ApplianceContext, target: Target, at: float | None) -> None:
+    wearer, pauses = target.known_wearer, context.pauses
+    context.finish_withdrawals()
+    if at is not None and at < pauses.asked_at(wearer, target.device):
+        raise EmoedgeError(code="paused_since")
+    pauses.resume(wearer, target.device, target.now, remember=wearer in context.wearers.ids())
+    for removed in context.assignments.devices_of(wearer) if wearer else ():
+        pauses.resume(None, removed, target.now, remember=False)
+
+
+def erase(context: ApplianceContext, target: Target, _: Options) -> EraseReply:
+    wearer, device = target.wearer, target.device
+    if not context.assignments.devices_of(wearer):
+        context.wearers.store(wearer)  # a mistyped id must not pass for an erase
+    messages = _unreached(context.withdrawals.erase(wearer))
+    if device and not context.pauses.is_paused(wearer, device):
+        messages.append(Message("wearer.still_measured", device=device))
+    return {"wearer": wearer, "erased": True, **noticed(messages)}
+
+
+def withdraw(context: ApplianceContext, target: Target, _: Options) -> WithdrawReply:
+    wearer = target.wearer
     if not (context.pauses.is_paused(wearer, None) or context.assignments.devices_of(wearer)):
         context.wearers.store(wearer)  # a mistyped id must not pass for a withdrawal
+    refused = context.files.refused_writes
+    unreached = _unreached(context.withdrawals.withdraw(wearer, target.device, target.now))
+    reply: WithdrawReply = {"wearer": wearer, "paused": True, "erased": True, **noticed(unreached)}
+    if context.files.refused_writes > refused:
+        reply["saved"] = False
+    return reply
+
+
+def _unreached(folders: Sequence[Path]) -> list[Message]:
+    return [Message("wearer.copies_unreached", folders=list(folders))] if folders else []
+
+
+def list_wearers(context: ApplianceContext, target: Target, _: Options) -> WearersReply:
+    return {"wearers": [_listed(context, wearer) for wearer in context.wearers.ids()]}
+
+
+def _listed(context: ApplianceContext, wearer: str) -> ListedWearer:
+    device, today = context.assignments.device_of(wearer), context.today()
+    listed: ListedWearer = {
+        "wearer": wearer,
+        "wearer_name": None,
+        "person": None,
+        "device": device,
+        "paused": context.pauses.is_paused(wearer, device),
+        **consent_status(None, today),
+    }
     try:
-        context.pauses.pause(wearer, target.device, target.now, withdrawn=True)
-    finally:  # a disk too full for the pause can still erase
-        if context.wearers.find(wearer) or context.assignments.devices_of(wearer):
-            _erase(context, target)
-    saved = {} if context.files.refused_writes == refused else {"saved": False}
-    return {"wearer": wearer, "paused": True, "erased": True, **saved}
-
-
-def _erase(context: ApplianceContext, target: Target) -> None:
-    wearer = target.wearer
-    if context.wearers.find(wearer) or not context.assignments.devices_of(wearer):
-        context.wearers.erase(wearer)
-    context.pauses.forget_ended(wearer)
-    context.choices.choose_for_wearer(wearer, None)
-    context.assignments.release(wearer)
-
-
-def list_wearers(context: ApplianceContext, target: Target, _: Options) -> Reply:
-    found = []
-    for wearer in context.wearers.ids():
-        device = context.assignments.device_of(wearer)
-        paused = context.pauses.is_paused(wearer, device)
-        try:
-            with context.wearers.store(wearer).open() as tables:
-                consent = reports.consent(tables)
-        except StoreError as error:
-            consent = reports.consent(None) | {"store_error": error.problem}
-        found.append({"wearer": wearer, "device": device, "paused": paused, **consent})
-    return {"wearers": found}
+        with context.wearers.store(wearer).open() as tables:
+            listed["wearer_name"], listed["person"] = tables.name, tables.person
+            return {**listed, **consent_status(tables, today)}
+    except StoreError as error:
+        message = error.message.to_dict()
+        return {**listed, "store_error": error.problem, "store_error_message": message}

@@ -11,6 +11,7 @@ from emoedge.actions.context import ApplianceContext
 from emoedge.actions.model_plan import ModelPlan
 from emoedge.config import DeviceConfig
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.signal import StreamInfo
 from emoedge.dsp.baseline import Baseline
 from emoedge.models.library import is_path
@@ -18,6 +19,7 @@ from emoedge.wearers.live.session import WearerSession
 from emoedge.wearers.live.training_queue import TrainingQueue
 from emoedge.wearers.storage.database import StoreError
 from emoedge.wearers.storage.marks import Mark
+from emoedge.wearers.storage.status import is_due
 from emoedge.wearers.storage.store import ErasedError, Store
 
 log = logging.getLogger(__name__)
@@ -40,8 +42,20 @@ class WearerView:
     training: bool = False
     set_aside: bool = False
     distress_marked: float | None = None
-    store_error: str | None = None
-    disk_error: str | None = None
+    enrolled: bool = False
+    name: str | None = None
+    """Under which the wearer is shown. Like their id, it is for no log and no retained topic."""
+    consent_due: bool = False
+    store_message: Message | None = None
+    disk_message: Message | None = None
+
+    @property
+    def store_error(self) -> str | None:
+        return self.store_message and str(self.store_message)
+
+    @property
+    def disk_error(self) -> str | None:
+        return self.disk_message and str(self.disk_message)
 
 
 class DeviceWearer:
@@ -55,7 +69,7 @@ class DeviceWearer:
         self._context = context
         self._configured_file: dict[str, int] = {}
         self._wearer: str | None = None
-        self._problem: str | None = None
+        self._problem: Message | None = None
 
     @property
     def session(self) -> WearerSession:
@@ -73,7 +87,7 @@ class DeviceWearer:
         try:
             self._wearer, self._problem = self._context.assignments.wearer_of(self.config.id), None
         except (EmoedgeError, OSError) as error:
-            self._wearer, self._problem = None, without_path(error)
+            self._wearer, self._problem = None, without_path(error).message
         paused = self._context.pauses.is_paused(self._wearer, self.config.id)
         if paused:
             self.session.calibrate(False)
@@ -98,20 +112,20 @@ class DeviceWearer:
         self._publish(replace(self.view, session=nobody))
 
     def follow_store(
-        self, installed: Mapping[str, int], trainings: TrainingQueue, disk_error: str | None
+        self, installed: Mapping[str, int], trainings: TrainingQueue, disk: Message | None
     ) -> list[Mark]:
         """Take in the new seconds and whatever has changed. Gives the new marks."""
         view, marks, problem = self.view, [], self._problem
         try:
             view = self._current_view()
-            marks = self._look(view.session, trainings)
+            marks = self._follow(view.session, trainings)
         except ErasedError:
             view = self._new_view(self._find_store(), handed_over=True)
         except (EmoedgeError, OSError) as error:
-            problem = without_path(error)
+            problem = without_path(error).message
         session, context = view.session, self._context
-        problem = problem or session.write_error or session.model_error
-        if problem and problem != view.store_error:
+        problem = problem or session.problem
+        if problem and problem != view.store_message:
             log.error("%s: %s", self.config.id, problem, extra={"device": self.config.id})
         versions = {**installed, **self._configured_file}
         plan = ModelPlan.make(
@@ -126,8 +140,11 @@ class DeviceWearer:
                 training=session.store is not None and trainings.busy_with(session.store),
                 set_aside=session.set_aside,
                 distress_marked=session.distress_marked,
-                store_error=problem,
-                disk_error=disk_error,
+                enrolled=session.store is not None,
+                name=session.name,
+                consent_due=bool(session.consent) and is_due(session.consent, context.today()),
+                store_message=problem,
+                disk_message=disk,
             )
         )
         return marks
@@ -149,20 +166,20 @@ class DeviceWearer:
             None,
         )
         if store:
-            with suppress(StoreError):  # it shows at the next look
-                session.look()
+            with suppress(StoreError):  # it shows at the next refresh
+                session.follow_store()
                 baseline = session.stored_baseline()
         handovers = self.view.handovers + handed_over
         return replace(self.view, session=session, handovers=handovers, baseline=baseline)
 
     @staticmethod
-    def _look(session: WearerSession, trainings: TrainingQueue) -> list[Mark]:
+    def _follow(session: WearerSession, trainings: TrainingQueue) -> list[Mark]:
         if session.store is None:
             return []
         session.take_inbox()
         if session.follow_calibration():
             trainings.add(session.store)
-        return session.look()
+        return session.follow_store()
 
     def _publish(self, view: WearerView) -> None:
         before = self.view
@@ -174,11 +191,11 @@ class DeviceWearer:
 
 
 # The rest of a view can wait for the device's next second.
-_URGENT = ("handovers", "paused", "plan", "installed")
+_URGENT = ("handovers", "paused", "plan", "installed", "enrolled", "name")
 
 
-def without_path(error: EmoedgeError | OSError) -> str:
+def without_path(error: EmoedgeError | OSError) -> EmoedgeError:
     """A store's path holds the wearer's id, which health and logs must not."""
     if isinstance(error, OSError):
-        return f"{error.strerror}; check the state folder's permissions and free space"
-    return error.problem if isinstance(error, StoreError) else str(error)
+        return EmoedgeError(code="state_folder_refuses", cause=error.strerror)
+    return EmoedgeError(code=error.code) if isinstance(error, StoreError) else error

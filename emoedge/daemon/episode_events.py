@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from emoedge.contracts.sinks import Event, EventType
 from emoedge.contracts.state import Episode, State
+from emoedge.wearers.storage import clock
 from emoedge.wearers.storage.episodes import StoredEpisode
 from emoedge.wearers.storage.marks import time_text
 
@@ -18,19 +19,24 @@ class EpisodeEvents:
         self._episode: Episode | None = None
         self._offset = 0.0
         # A stream may run faster than the clock, or stall, so an offset alone tells no time.
-        self._times: deque[float] = deque(maxlen=_REMEMBERED_SECONDS)
+        self._uptimes: deque[float] = deque(maxlen=_REMEMBERED_SECONDS)
+        self._began = 0.0
 
     def update(self, state: State, model: int) -> list[Event]:
-        now, events = state.time.timestamp(), []
-        self._times.append(now)
+        now, uptime, events = state.time.timestamp(), clock.uptime(), []
+        self._uptimes.append(uptime)
+        if self.ongoing:
+            step = clock.step_between(self.ongoing.start, now - (uptime - self._began))
+            self.ongoing = self.ongoing.moved(step)
         if state.episode != self._episode:
             events = self.close(state)
         self._offset = state.offset
         if self.ongoing:
             self.ongoing = replace(self.ongoing, end=now)
         elif episode := state.episode:
-            back = min(round(state.offset - episode.since) + 1, len(self._times))
-            start, basis = self._times[-max(back, 1)], state.model.basis
+            back = min(round(state.offset - episode.since) + 1, len(self._uptimes))
+            self._began = self._uptimes[-max(back, 1)]
+            start, basis = now - (uptime - self._began), state.model.basis
             self._episode = episode
             self.ongoing = StoredEpisode(episode.label, start, now, basis, self._origin, model)
             events.append(self._event("episode_start", state))

@@ -6,12 +6,18 @@ import pytest
 from emoedge.cli.main import main
 from emoedge.wearers.storage.folder import Wearers
 from tests.support.appliance import Appliance, manual
+from tests.support.clock import Clock
 from tests.support.needs import ROOT
 
 
 @pytest.fixture
 def wearers(state_dir):
     return Wearers(state_dir)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    return Clock(monkeypatch)
 
 
 @pytest.fixture

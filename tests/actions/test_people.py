@@ -65,7 +65,7 @@ def test_a_pause_goes_with_the_person_and_stays_with_the_headband(appliance, wea
     assert reasons(appliance, "a") == {"paused"}
 
 
-def test_nothing_is_marked_or_calibrated_in_a_pause(appliance, command, monkeypatch):
+def test_nothing_is_marked_or_calibrated_in_a_pause(appliance, command, clock):
     appliance.ask("a", "enrol")
     appliance.ask("a", "calibrate")
     appliance.ask("a", "pause")
@@ -73,8 +73,7 @@ def test_nothing_is_marked_or_calibrated_in_a_pause(appliance, command, monkeypa
     with pytest.raises(EmoedgeError, match="paused"):
         appliance.ask("a", "calibrate")
     assert appliance.ask("a", "mark")["id"] == 1  # it began before the pause
-    now = time.time
-    monkeypatch.setattr(time, "time", lambda: now() + 100)
+    clock.let_pass(100)
     with pytest.raises(EmoedgeError, match="paused for all"):
         appliance.ask("a", "mark")
     appliance.ask("a", "resume")

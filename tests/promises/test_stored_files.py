@@ -23,6 +23,8 @@ def holds(now, before):
     """Whether all that was there still is. New keys are no break."""
     if isinstance(before, dict):
         return all(key in now and holds(now[key], value) for key, value in before.items())
+    if isinstance(before, list):
+        return len(now) == len(before) and all(map(holds, now, before))
     return now == (pytest.approx(before, abs=0.02) if isinstance(before, float) else before)
 
 

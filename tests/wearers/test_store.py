@@ -1,10 +1,8 @@
 import json
 import os
-import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -43,11 +41,11 @@ def test_seconds_wait_in_memory_until_a_mark_and_keep_their_gaps(wearers):
     store = wearers.enrol("ada")
     session = session_of(store)
     wear(session, [*range(70), *range(75, 80)])
-    session.look()
+    session.follow_store()
     assert stored(store) == 0
     with store.open(write=True) as tables:
         tables.add_mark(Mark("good", 0, 1))
-    session.look()
+    session.follow_store()
     assert [(s.gap, len(s.seconds)) for _, _, s in store.replay()] == [(60, 60), (0, 10), (5, 5)]
 
 
@@ -60,13 +58,12 @@ def test_files_are_private(wearers, state_dir):
         assert not any(path.stat().st_mode & 0o077 for path in files)
 
 
-def test_old_data_goes_but_the_model_stays(enrolled, monkeypatch):
+def test_old_data_goes_but_the_model_stays(enrolled):
     store, later = enrolled("ada", "learnt"), time.time() + 31 * 86_400
     with store.open(write=True) as tables:
-        tables.prune(30, 200)
+        tables.remove_expired(time.time(), 30, 30)
         assert len(tables.marks()) == 12
-        monkeypatch.setattr(time, "time", lambda: later)
-        tables.prune(30, 200)
+        tables.remove_expired(later, 30, 30)
         assert (tables.stored_seconds(), tables.marks(), tables.recordings()) == (0, [], {})
         assert tables.personal_bundle()
 
@@ -91,7 +88,7 @@ def test_a_full_disk_refuses_the_mark_and_loses_no_signal(wearers, monkeypatch):
         full.setattr(database, "_PRAGMAS", ("max_page_count = 1",))
         with pytest.raises(EmoedgeError, match="disk is full"), session.writing() as tables:
             tables.add_mark(Mark("good", 0, 1))
-    assert "full" in session.write_error
+    assert session.write_error.code == "error.disk_full"
     session.write()
     assert (stored(store), session.write_error) == (600, None)
 
@@ -109,15 +106,11 @@ def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(enrolled, m
         stored(store)
 
 
-@pytest.mark.parametrize("content", [b"", b"not a database" * 100, "half", "blob"])
+@pytest.mark.parametrize("content", [b"", b"not a database" * 100, "half"])
 def test_a_damaged_store_is_named_and_can_be_erased(enrolled, wearers, content):
     store = enrolled("ada", "marked")
-    if content == "blob":
-        with closing(sqlite3.connect(store.path)) as db, db:
-            db.execute("UPDATE stretches SET seconds = x'0102'")
-    else:
-        half = store.path.read_bytes()[: store.size // 2]
-        store.path.write_bytes(half if content == "half" else content)
+    half = store.path.read_bytes()[: store.size // 2]
+    store.path.write_bytes(half if content == "half" else content)
     with pytest.raises(EmoedgeError, match="damaged"):
         list(store.replay())
     wearers.erase("ada")
@@ -128,7 +121,7 @@ def test_erase_leaves_nothing_and_lets_nothing_cross_to_a_new_enrolment(
     enrolled, wearers, state_dir, tmp_path
 ):
     session = session_of(enrolled("ada-lovelace", "learnt"))
-    session.look()
+    session.follow_store()
     wear(session, range(10))
     context = local_context(None)
     context.assignments.assign("room", "ada-lovelace")

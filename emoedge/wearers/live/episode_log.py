@@ -7,6 +7,7 @@ from emoedge.wearers.storage.episodes import StoredEpisode
 from emoedge.wearers.storage.store import Tables
 
 _UNWRITTEN = 500  # more than two hours hold, which is as long as signal waits for the disk
+_SAME_START = 4.0  # seconds; making up for a step of the clock is not exact
 
 
 class EpisodeLog:
@@ -26,11 +27,17 @@ class EpisodeLog:
     def follow(self, episode: StoredEpisode | None) -> None:
         """With what holds in the latest second."""
         last = self._ongoing
-        if last and episode and (last.label, last.start) == (episode.label, episode.start):
-            episode = replace(episode, id=last.id)
+        alike = last and episode and last.label == episode.label
+        if last and episode and alike and abs(last.start - episode.start) < _SAME_START:
+            episode = replace(last, end=episode.end)
         elif last:
             self._ended.append(last)
         self._ongoing = episode
+
+    def move(self, seconds: float) -> None:
+        """Follow a step of the clock."""
+        self._ended = deque((one.moved(seconds) for one in self._ended), _UNWRITTEN)
+        self._ongoing = self._ongoing and self._ongoing.moved(seconds)
 
     def write(self, tables: Tables) -> int | None:
         """Gives the ongoing episode's id, for `written` once the transaction has held."""

@@ -1,20 +1,30 @@
 """One wearer's time with one headband: what waits to be written, and what the store says."""
 
+import math
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.signal import StreamInfo
 from emoedge.dsp.baseline import Baseline
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.learning.record import SETTLED_SECONDS, set_aside_if_failing
 from emoedge.wearers.live.calibration import Calibration
 from emoedge.wearers.live.episode_log import EpisodeLog
+from emoedge.wearers.storage import clock
 from emoedge.wearers.storage.database import StoreError
-from emoedge.wearers.storage.episodes import NO_MODEL, MinuteCounts, MinuteKey, StoredEpisode
+from emoedge.wearers.storage.episodes import (
+    NO_MODEL,
+    BodyTotals,
+    MinuteCounts,
+    MinuteKey,
+    StoredEpisode,
+)
 from emoedge.wearers.storage.marks import DISTRESS, LIVE, Mark
 from emoedge.wearers.storage.model_tables import PersonalBundle
 from emoedge.wearers.storage.store import Store, Tables
@@ -25,14 +35,20 @@ _BATCH_SECONDS = 60.0  # spares the SD card, and is all that a power cut can los
 _WAITING_SECONDS = 3600
 _UNWRITTEN_STRETCHES = 120
 _UNWRITTEN_MINUTES = 5000
+_LATE_SECONDS = 3.0  # a second's analysis takes less, so a label further off is by another clock
+_DAY = 86_400
 
 
-class KeptSecond(NamedTuple):
+@dataclass(frozen=True)
+class KeptSecond:
+    """What a device hands to its wearer's session each second."""
+
     sample: Sample | None
     """None if there was no signal, and only an episode's end is news."""
     baseline: Baseline | None = None
     episode: StoredEpisode | None = None
     model: int = NO_MODEL
+    uptime: float = field(default_factory=clock.uptime)
 
 
 class WearerSession:
@@ -47,14 +63,20 @@ class WearerSession:
         self.wearer = wearer
         self.store = store
         self.inbox: deque[KeptSecond] = deque(maxlen=_WAITING_SECONDS)
+        self.name: str | None = None
+        self.consent: dict[str, Any] | None = None
         self.personal: PersonalBundle | None = None
         self.set_aside = False
         self.distress_marked: float | None = None
         self.baseline: Baseline | None = None
         self.minutes = MinuteCounts()
         self.episodes = EpisodeLog()
-        self.write_error: str | None = None
-        self.model_error: str | None = None
+        self.writes = 0
+        self.write_error: Message | None = None
+        self._model_error: Message | None = None
+        self._damaged_seconds = 0
+        self._body: dict[int, BodyTotals] = defaultdict(BodyTotals)
+        self._offset = clock.offset()
         self._options = options
         self._source = source
         # A simulator's levels must not become what a person is measured against.
@@ -67,6 +89,13 @@ class WearerSession:
         self._calibration: tuple[Calibration, float] | None = None
         self._unwritten_marks: list[Mark] = []
 
+    @property
+    def problem(self) -> Message | None:
+        """What is wrong with the store, for health."""
+        minutes = math.ceil(self._damaged_seconds / 60)
+        damage = Message("health.signal_damaged", count=minutes) if minutes else None
+        return self.write_error or self._model_error or damage
+
     def stored_baseline(self) -> Baseline | None:
         assert self.store
         with self.store.open() as tables:
@@ -76,21 +105,44 @@ class WearerSession:
         return None
 
     def take_inbox(self) -> None:
+        self._follow_clock()
         for _ in range(len(self.inbox)):
             second = self.inbox.popleft()
-            self.episodes.follow(second.episode)
-            if second.sample:
-                self.add(second.sample, second.baseline, second.model)
+            sample, episode, now = second.sample, second.episode, second.uptime + self._offset
+            if episode and abs(now - episode.end) > _LATE_SECONDS:
+                episode = episode.moved(now - episode.end)
+            if sample and abs(now - 0.5 - sample.time) > _LATE_SECONDS:
+                sample = replace(sample, time=now - 0.5)
+            self.episodes.follow(episode)
+            if sample:
+                self.add(sample, second.baseline, second.model)
+
+    def _follow_clock(self) -> None:
+        """What waits in memory moves with a step of the clock, as what is stored does."""
+        if not (step := clock.step_between(self._offset, offset := clock.offset())):
+            return
+        self._offset, minutes = offset, round(step / 60)
+        self._collector.move(step)
+        self.episodes.move(step)
+        self.minutes = MinuteCounts(
+            {key._replace(minute=key.minute + minutes): some for key, some in self.minutes.items()}
+        )
+        self._body = defaultdict(BodyTotals, {m + minutes: one for m, one in self._body.items()})
+        self._unwritten_marks = [
+            replace(mark, start=mark.start + step, end=mark.end + step)
+            for mark in self._unwritten_marks
+        ]
 
     def add(self, sample: Sample, baseline: Baseline | None, model: int = NO_MODEL) -> None:
         self._collector.add(sample)
         del self._collector.closed[:-_UNWRITTEN_STRETCHES]
-        if len(self.minutes) < _UNWRITTEN_MINUTES:
+        if sample.worn and len(self.minutes) < _UNWRITTEN_MINUTES:
             minute, origin = int(sample.time // 60), self._source.origin
             self.minutes[MinuteKey(minute, sample.state, sample.basis, origin, model)] += 1
+            self._body[minute].count(sample.shown_body)
         self.baseline = baseline or self.baseline
 
-    def look(self) -> list[Mark]:
+    def follow_store(self) -> list[Mark]:
         """Notice what has changed in the store, and write if it is time to. Gives new marks."""
         assert self.store
         now = time.monotonic()
@@ -98,7 +150,9 @@ class WearerSession:
             self._read_model(tables)
             marks = [] if self._latest_mark is None else tables.marks(self._latest_mark)
             self._latest_mark = max(self._latest_mark or 0, tables.latest_mark_id() or 0)
-            self.distress_marked = tables.latest_end_of(DISTRESS)
+            self.distress_marked = tables.latest_end_of(DISTRESS, time.time() - _DAY)
+            self.name, self.consent = tables.name, tables.fact("consent")
+            self._damaged_seconds = tables.damaged_seconds(time.time() - _DAY)
         due = now - self._written >= _BATCH_SECONDS
         piling_up = len(self._collector.closed) > _UNWRITTEN_STRETCHES // 4
         judging = self.personal and self._judge_at is not None and now >= self._judge_at
@@ -122,9 +176,9 @@ class WearerSession:
         if (version := model.summary["version"] if model else None) != self._version:
             self._version = version
             try:
-                self.personal, self.model_error = tables.versioned_bundle(), None
+                self.personal, self._model_error = tables.versioned_bundle(), None
             except EmoedgeError as error:
-                self.personal, self.model_error = None, str(error)
+                self.personal, self._model_error = None, error.message
 
     def write(self) -> None:
         signal = self._collector.open or self._collector.closed
@@ -139,12 +193,14 @@ class WearerSession:
         """One transaction, which also takes along all that has gathered in memory."""
         assert self.store
         self._written = time.monotonic()
+        self._follow_clock()
         self._collector.close()
         channels = list(self._source.channels)
         try:
-            with self.store.open(write=True) as tables:
+            with self.store.open(write=True, offset=self._offset) as tables:
                 tables.add_stretches(self._collector.closed)
                 tables.add_minutes(self.minutes)
+                tables.add_body_minutes(self._body)
                 ongoing_id = self.episodes.write(tables)
                 for mark in self._unwritten_marks:
                     tables.add_mark(mark)
@@ -152,13 +208,15 @@ class WearerSession:
                     baseline = {"channels": channels, **self.baseline.to_json()}
                     tables.set_fact(self._baseline_fact, baseline)
                 yield tables
-                tables.prune(self._options.retention_days, self._options.max_megabytes)
+                tables.remove_excess(self._options.max_megabytes)
         except StoreError as error:
-            self.write_error = error.problem
+            self.write_error = error.message
             raise
         self._collector.closed.clear()
         self._unwritten_marks.clear()
         self.minutes.clear()
+        self._body.clear()
+        self.writes += 1
         self.episodes.written(ongoing_id)
         self.write_error = None
 
@@ -179,7 +237,7 @@ class WearerSession:
             return False
         calibration, began = self._calibration
         if marks := calibration.finished_marks(time.monotonic() - began, time.time()):
-            self._unwritten_marks += marks
+            self._unwritten_marks += [replace(mark, kind="guided") for mark in marks]
             self.calibrate(not calibration.done)
             self.write()
         return calibration.done

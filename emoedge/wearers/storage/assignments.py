@@ -2,12 +2,15 @@
 
 import json
 import secrets
+import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.names import checked_name
 from emoedge.text import parse_json
+from emoedge.wearers.storage import clock
 from emoedge.wearers.storage.state_files import (
     UNNAMED,
     StateFiles,
@@ -28,6 +31,8 @@ class _Note:
     """The digest of the configured wearer whom it replaces, if that was known."""
     duplicate: bool = False
     """A guest, only because the configuration gives its wearer two headbands."""
+    handover: tuple[str, float] | None = None
+    """The key of the wearer before, and when they handed it over."""
 
 
 class Assignments:
@@ -69,8 +74,19 @@ class Assignments:
 
     def device_of(self, wearer: str) -> str | None:
         """The headband in service that measures them."""
-        in_service = self.configured()
-        return next((d for d in self.devices_of(wearer) if d in in_service or not in_service), None)
+        return next((d for d, w in self.in_service().items() if key_of(w) == key_of(wearer)), None)
+
+    def in_service(self) -> dict[str, str]:
+        """`wearers`, without the headbands that have been removed."""
+        configured = self.configured()
+        if not (configured or self.was_configured):  # nothing says which there are
+            return self.wearers()
+        return {d: wearer for d, wearer in self.wearers().items() if d in configured}
+
+    def key_of_wearer_at(self, device: str, when: float) -> str | None:
+        """The key of the wearer before, if this time lies before the latest handover."""
+        note = self._note(device)
+        return note.handover[0] if note and note.handover and when < note.handover[1] else None
 
     def assign(self, device: str, wearer: str) -> dict[str, str]:
         """Gives each headband that had this wearer, with the guest id that it has now."""
@@ -82,11 +98,19 @@ class Assignments:
             self._write(device, wearer)
         return guests
 
+    def pin(self, device: str) -> None:
+        """Write down who wears it, so that this is known while it is out of service."""
+        with self._files.locked(), suppress(EmoedgeError):
+            if self._note(device) is None:
+                self._write(device, self.wearer_of(device))
+
     def release(self, wearer: str) -> None:
         """They may still be wearing it, so it must not fall back to its configured wearer."""
         with self._files.locked():
             theirs = self.devices_of(wearer)
-            self._give_to_guests(d for d in theirs if (n := self._note(d)) and n.wearer == wearer)
+            self._give_to_guests(device for device in theirs if self._note(device))
+            for draft in self._files.matching(f"devices/*/.{_NOTE}.*"):  # from a power cut
+                self._files.write(draft, None)
 
     def configure(self, configured: Mapping[str, str]) -> None:
         """The daemon's part at each start and reload. An edit outranks earlier handovers."""
@@ -137,19 +161,25 @@ class Assignments:
 
     def _write(self, device: str, wearer: str, duplicate: bool = False) -> None:
         configured = self._configured and self._configured.get(device)
-        note = _Note(wearer, _digest(configured) if configured else None, duplicate)
-        self._files.write(device_file(device, _NOTE), json.dumps(vars(note)))
+        handover = None
+        with suppress(EmoedgeError):
+            before, last = key_of(self.wearer_of(device)), self._note(device)
+            handover = (before, time.time()) if before != key_of(wearer) else last and last.handover
+        note = _Note(wearer, _digest(configured) if configured else None, duplicate, handover)
+        text = json.dumps(vars(note) | {"clock": clock.stamp()})
+        self._files.write(device_file(device, _NOTE), text)
 
     def _note(self, device: str) -> _Note | None:
         if (text := self._files.read(device_file(device, _NOTE))) is None:
             return None
         try:
             note = parse_json(text)
-            return _Note(checked_name(note["wearer"]), note["over"], bool(note.get("duplicate")))
-        except (EmoedgeError, ValueError, KeyError, TypeError):
-            raise EmoedgeError(
-                "the note of who wears it is damaged; assign the wearer again"
-            ) from None
+            wearer, duplicate = checked_name(note["wearer"]), bool(note.get("duplicate"))
+            if handover := note.get("handover"):
+                handover = (str(handover[0]), handover[1] + clock.step_since(note["clock"]))
+            return _Note(wearer, note["over"], duplicate, handover)
+        except (EmoedgeError, ValueError, LookupError, TypeError):
+            raise EmoedgeError(code="assignment_damaged") from None
 
     def _noted(self) -> dict[str, str]:
         try:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from emoedge.contracts.errors import EmoedgeError
 
-# Each brings a file from the version of its index to the next. Add to the end; never edit one.
+# Each brings a file from the version of its index to the next. Never edit a released one.
 MIGRATIONS: tuple[str, ...] = (
     """
     CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -57,6 +57,52 @@ MIGRATIONS: tuple[str, ...] = (
     );
     CREATE INDEX episodes_by_time ON episodes (end)
     """,
+    """
+    INSERT INTO facts SELECT 'person', value FROM facts
+        WHERE name IN ('first_enrolment', 'enrolment') ORDER BY name DESC LIMIT 1;
+    INSERT INTO facts SELECT 'upgraded', 'true' FROM facts WHERE name = 'enrolment';
+    ALTER TABLE stretches ADD COLUMN body_columns TEXT NOT NULL DEFAULT '[]';
+    ALTER TABLE stretches ADD COLUMN body BLOB;
+    ALTER TABLE stretches ADD COLUMN near_mark INTEGER NOT NULL DEFAULT 0;
+    CREATE INDEX stretches_by_keeping ON stretches (near_mark, stored);
+    CREATE INDEX real_stretches ON stretches (id) WHERE origin IS NOT 'simulated';
+    ALTER TABLE marks ADD COLUMN kind TEXT NOT NULL DEFAULT 'observed';
+    ALTER TABLE marks ADD COLUMN session INTEGER;
+    ALTER TABLE marks ADD COLUMN extra TEXT NOT NULL DEFAULT '{}';
+    CREATE INDEX marks_by_time ON marks (end);
+    UPDATE marks SET kind = 'imported' WHERE recording != 0;
+    WITH blocks AS (
+        SELECT id, end FROM marks WHERE recording = 0 AND label IN ('good', 'neutral')
+        AND abs(end - start - 25) < 0.001 AND note IS NULL AND marked_by IS NULL
+        AND activities = '[]'
+    )
+    UPDATE marks SET kind = 'guided' WHERE id IN (
+        SELECT one.id FROM blocks AS one JOIN blocks AS other
+        ON abs(abs(one.end - other.end) - 30) < 0.02
+    );
+    ALTER TABLE minutes RENAME TO old_minutes;
+    CREATE TABLE minutes (
+        minute INTEGER, state TEXT, basis TEXT, origin TEXT, model INTEGER, run INTEGER,
+        seconds INTEGER NOT NULL, PRIMARY KEY (minute, state, basis, origin, model, run)
+    ) WITHOUT ROWID;
+    INSERT INTO minutes SELECT minute, state, basis, origin, model, 0, seconds FROM old_minutes;
+    DROP TABLE old_minutes;
+    CREATE TABLE body_minutes (
+        minute INTEGER, run INTEGER,
+        pulse_seconds INTEGER NOT NULL, pulse_sum REAL NOT NULL,
+        blinks_seconds INTEGER NOT NULL, blinks_sum REAL NOT NULL,
+        movement_seconds INTEGER NOT NULL, movement_sum REAL NOT NULL,
+        muscle_seconds INTEGER NOT NULL, muscle_sum REAL NOT NULL,
+        PRIMARY KEY (minute, run)
+    ) WITHOUT ROWID;
+    CREATE TABLE deletions (
+        day INTEGER, what TEXT, cause TEXT, count INTEGER NOT NULL,
+        start REAL NOT NULL, end REAL NOT NULL, PRIMARY KEY (day, what, cause)
+    ) WITHOUT ROWID;
+    CREATE TABLE receipts (
+        request TEXT PRIMARY KEY, stored REAL NOT NULL, reply TEXT NOT NULL
+    ) WITHOUT ROWID
+    """,
 )
 
 _APPLICATION_ID = int.from_bytes(b"emow")
@@ -71,14 +117,14 @@ _PRAGMAS = (
 class StoreError(EmoedgeError):
     """Its `problem` names no path, and so no wearer: it is fit for health and logs."""
 
-    def __init__(self, path: Path, problem: str) -> None:
-        super().__init__(f"{path}: {problem}")
-        self.problem = problem
+    def __init__(self, path: Path, *, code: str) -> None:
+        super().__init__(code=code)
+        self.problem = str(self)
+        self.args = (f"{path}: {self.problem}",)
 
 
 def damaged(path: Path) -> StoreError:
-    remedy = "restore it from a backup, or erase the wearer and enrol them again"
-    return StoreError(path, f"the wearer's store is damaged; {remedy}")
+    return StoreError(path, code="store_damaged")
 
 
 def create(path: Path) -> None:
@@ -88,22 +134,31 @@ def create(path: Path) -> None:
         db.execute("BEGIN IMMEDIATE")
         db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
         _migrate(db)
-        db.execute("INSERT INTO facts VALUES ('enrolment', ?)", (f'"{secrets.token_hex(8)}"',))
+        token = f'"{secrets.token_hex(8)}"'
+        db.execute("INSERT INTO facts VALUES ('enrolment', ?), ('person', ?)", (token, token))
         db.execute("COMMIT")
 
 
 @contextmanager
-def transaction(path: Path, write: bool = False) -> Iterator[sqlite3.Connection]:
-    """All or nothing, and on the disk by the time it ends."""
+def transaction(
+    path: Path, write: bool = False, isolated: bool = True
+) -> Iterator[sqlite3.Connection]:
+    """All or nothing, and on the disk by the time it ends.
+
+    A reader that is not `isolated` lets writers in between its statements.
+    """
     with explained(path), closing(connect(path)) as db:
         if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
             raise damaged(path)
         if (version := _version(db)) > len(MIGRATIONS):
-            raise StoreError(path, "the wearer's store is from a newer emoedge; upgrade emoedge")
+            raise StoreError(path, code="store_newer")
         db.execute("BEGIN IMMEDIATE" if write or version < len(MIGRATIONS) else "BEGIN")
         _migrate(db)
+        if not (write or isolated):
+            db.execute("COMMIT")
         yield db
-        db.execute("COMMIT")
+        if db.in_transaction:
+            db.execute("COMMIT")
 
 
 def connect(path: Path) -> sqlite3.Connection:
@@ -137,13 +192,13 @@ def explained(path: Path) -> Iterator[None]:
     except sqlite3.Error as error:
         match getattr(error, "sqlite_errorcode", 0) & 0xFF:
             case sqlite3.SQLITE_FULL:
-                problem = "the disk is full; free some space"
+                explanation = StoreError(path, code="disk_full")
             case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_LOCKED:
-                problem = "another program holds the wearer's store; close it, or try again"
+                explanation = StoreError(path, code="store_held")
             case sqlite3.SQLITE_IOERR:
-                problem = "the disk failed or is full; check it"
+                explanation = StoreError(path, code="disk_failed")
             case sqlite3.SQLITE_CANTOPEN | sqlite3.SQLITE_READONLY | sqlite3.SQLITE_PERM:
-                problem = "the wearer's store cannot be opened; check its owner and free space"
+                explanation = StoreError(path, code="store_unopened")
             case _:
-                raise damaged(path) from None
-        raise StoreError(path, problem) from None
+                explanation = damaged(path)
+        raise explanation from None

@@ -11,15 +11,16 @@ from emoedge.contracts.names import checked_name
 from emoedge.files import sync_folder
 from emoedge.wearers.storage import database
 from emoedge.wearers.storage.state_files import checked_id
-from emoedge.wearers.storage.store import FILE, Store
+from emoedge.wearers.storage.store import FILE, Keeper, Store
 
 _ERASED = ".erased-"
 _BLOCK = 2**20  # bytes overwritten at once, so that memory does not follow the store's size
 
 
 class Wearers:
-    def __init__(self, state_dir: Path) -> None:
+    def __init__(self, state_dir: Path, keeper: Keeper | None = None) -> None:
         self.state_dir = state_dir
+        self._keeper = keeper
         self._folder = state_dir / "wearers"
 
     def ids(self) -> list[str]:
@@ -31,15 +32,12 @@ class Wearers:
 
     def find(self, wearer: str) -> Store | None:
         folder = self.folder_of(wearer)
-        return Store(folder) if folder.is_dir() else None
+        return Store(folder, self._keeper) if folder.is_dir() else None
 
     def store(self, wearer: str) -> Store:
         if found := self.find(wearer):
             return found
-        raise EmoedgeError(
-            f"{self._folder}: no wearer {wearer!r} is enrolled; check the id and --config, "
-            f"or run: emoedge wearer enrol {wearer}"
-        )
+        raise EmoedgeError(code="no_wearer", folder=self._folder, wearer=wearer)
 
     def enrol(self, wearer: str) -> Store:
         """Enrolling twice changes nothing. The folder appears whole, or not at all."""

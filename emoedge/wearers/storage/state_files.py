@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.names import checked_name
 from emoedge.files import sync_folder, write_atomically
 
@@ -27,7 +28,7 @@ def checked_id(name: str, kind: str) -> str:
     try:
         return checked_name(name)
     except ValueError as error:
-        raise EmoedgeError(f"{name!r:.80} is no {kind} id; {error}") from None
+        raise EmoedgeError(code="bad_id", name=f"{name!r:.80}", kind=kind, cause=error) from None
 
 
 def device_file(device: str, name: str) -> str:
@@ -49,11 +50,11 @@ class StateFiles:
         self.refused_writes = 0
 
     @property
-    def problem(self) -> str | None:
-        return f"a choice will not outlast a restart: {self._cause}" if self._unsaved else None
+    def problem(self) -> Message | None:
+        return Message("health.choice_unsaved", cause=self._cause) if self._unsaved else None
 
     def read(self, name: str) -> str | None:
-        if name in self._unsaved:
+        with suppress(KeyError):
             return self._unsaved[name]
         try:
             with (self.state_dir / name).open(errors="replace") as file:
@@ -69,7 +70,8 @@ class StateFiles:
 
     def matching(self, pattern: str) -> list[str]:
         stored = {str(path.relative_to(self.state_dir)) for path in self.state_dir.glob(pattern)}
-        return sorted(stored | {name for name in self._unsaved if Path(name).match(pattern)})
+        held = {name for name in list(self._unsaved) if Path(name).match(pattern)}
+        return sorted(stored | held)
 
     def write(self, name: str, text: str | None) -> None:
         """None removes the file."""
@@ -98,11 +100,11 @@ class StateFiles:
                     path.parent.rmdir()
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self, folder: str = "devices") -> Iterator[None]:
         """For a change to several files. A folder that is not there yet has nothing to guard."""
         with ExitStack() as stack:
             with suppress(OSError):
-                descriptor = os.open(self.state_dir / "devices", os.O_RDONLY)
+                descriptor = os.open(self.state_dir / folder, os.O_RDONLY)
                 stack.callback(os.close, descriptor)
                 fcntl.flock(descriptor, fcntl.LOCK_EX)
             yield

@@ -1,8 +1,10 @@
-"""What is kept of the signal: band entropies and quality, a stretch of seconds at a time."""
+"""What is kept of the signal: band entropies, quality and body values, a stretch at a time."""
 
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import compress
 from typing import Any, get_args
 
 import numpy as np
@@ -54,6 +56,19 @@ class Stretch:
     seconds: Array
     origin: str | None = None
     """As in `StreamInfo`. None if it was stored before origins were."""
+    body_columns: tuple[str, ...] = ()
+    body: Array | None = None
+    """(seconds, body_columns), also where the EEG is spoilt. NaN where it cannot be trusted."""
+
+    def column(self, name: str) -> Array:
+        """A body value such as `pulse`, or a band such as `TP9_alpha`. NaN if it has none such."""
+        channel, _, band = name.rpartition("_")
+        values: Array = np.full(len(self.seconds), np.nan, np.float32)
+        if self.body is not None and name in self.body_columns:
+            values[:] = self.body[:, self.body_columns.index(name)]
+        elif channel in self.channels and band in BANDS:
+            values[:] = self.seconds["de"][:, self.channels.index(channel), list(BANDS).index(band)]
+        return values
 
     @property
     def times(self) -> Array:
@@ -72,6 +87,19 @@ class Stretch:
     def unpack(packed: bytes, channels: int) -> Array:
         return np.frombuffer(zlib.decompress(packed), _record(channels))
 
+    def pack_body(self) -> bytes | None:
+        # Byte by byte and column by column, which halves it: neighbours share their exponents.
+        if self.body is None:
+            return None
+        return zlib.compress(self.body.astype("<f4", "C").view("u1").T.tobytes())
+
+    @staticmethod
+    def unpack_body(packed: bytes | None, seconds: int, columns: int) -> Array | None:
+        if packed is None:
+            return None
+        planes = np.frombuffer(zlib.decompress(packed), "u1").reshape(4 * columns, seconds)
+        return planes.T.copy().view("<f4")
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -84,6 +112,11 @@ class Sample:
     contact: list[int]
     sound: Array
     de: Array
+    body: Mapping[str, float] = field(default_factory=dict)
+    """Every value of the body's feature plugins; NaN where it cannot be trusted."""
+    shown_body: Mapping[str, float | None] = field(default_factory=dict)
+    """The state's `body`."""
+    worn: bool = True
 
 
 class Sampler:
@@ -94,13 +127,15 @@ class Sampler:
         self._extractor = Extractor(source, self.info, PREPARATION, registry)
 
     def sample(self, step: Step) -> Sample | None:
+        state = step.state
         if step.assessed.eeg is None:
             return None
-        state = step.state
         de, sound = self._extractor.extract(step.assessed)
         contact = [_CONTACTS.index(state.contact[name]) for name in self.info.channels]
         time = state.time.timestamp() - 0.5
-        return Sample(time, state.offset, _shown(state), state.model.basis, contact, sound, de)
+        worn = step.assessed.quality.worn
+        said = (time, state.offset, _shown(state), state.model.basis)
+        return Sample(*said, contact, sound, de, step.body, state.body or {}, worn)
 
 
 def _shown(state: State) -> str:
@@ -139,5 +174,21 @@ class Collector:
         rows = [(s.time - start, states.index(s.state), s.contact, s.sound, s.de) for s in samples]
         seconds = np.array(rows, _record(len(channels)))
         rate, origin = self._info.rate, self._info.origin
-        self.closed.append(Stretch(start, self._gap, rate, channels, states, seconds, origin))
+        self.closed.append(
+            Stretch(start, self._gap, rate, channels, states, seconds, origin, *_body(samples))
+        )
         self.open, self._gap = [], 0
+
+    def move(self, seconds: float) -> None:
+        """Follow a step of the clock."""
+        self.close()
+        self.closed = [replace(one, start=one.start + seconds) for one in self.closed]
+        self._last = self._last and replace(self._last, time=self._last.time + seconds)
+
+
+def _body(samples: list[Sample]) -> tuple[tuple[str, ...], Array | None]:
+    """The columns that have any value, and those values."""
+    names = list(dict.fromkeys(name for sample in samples for name in sample.body))
+    values = np.array([[s.body.get(name, np.nan) for name in names] for s in samples], np.float32)
+    known = ~np.isnan(values).all(axis=0)
+    return tuple(compress(names, known)), values[:, known] if known.any() else None

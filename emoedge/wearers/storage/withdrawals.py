@@ -1,0 +1,80 @@
+"""Erases all that is kept of a wearer. Whoever comes next finishes a withdrawal that has begun."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.journal import discard_copies
+from emoedge.text import parse_json
+from emoedge.wearers.storage.assignments import Assignments
+from emoedge.wearers.storage.folder import Wearers
+from emoedge.wearers.storage.model_choices import ModelChoices
+from emoedge.wearers.storage.pauses import WITHDRAWALS, Pauses
+from emoedge.wearers.storage.receipts import Receipts
+from emoedge.wearers.storage.state_files import UNNAMED, StateFiles, key_of
+
+
+@dataclass(frozen=True)
+class Withdrawals:
+    """Each method that erases gives the folders with scratch copies that it could not reach."""
+
+    files: StateFiles
+    wearers: Wearers
+    assignments: Assignments
+
+    def withdraw(self, wearer: str, device: str | None, now: float) -> list[Path]:
+        with self.files.locked("wearers"):
+            with suppress(OSError):  # a disk that is too full for this can still erase
+                self.files.write(_note_of(wearer), json.dumps({"since": now, "device": device}))
+            return self._finish(wearer, device, now)
+
+    def finish_begun(self) -> list[str]:
+        """Gives the wearers whose withdrawal had been cut short."""
+        if not self._begun():
+            return []
+        with self.files.locked("wearers"):
+            names = {key_of(name): name for name in self.wearers.ids()}
+            finished = []
+            for key in self._begun():
+                finished.append(wearer := names.get(key, UNNAMED + key))
+                since = Pauses(self.files).since(wearer, None) or 0.0
+                self._finish(wearer, self._noted_device(wearer), since)
+        return finished
+
+    def erase(self, wearer: str) -> list[Path]:
+        if wearer in self.wearers.ids():
+            self.wearers.erase(wearer)
+        self.wearers.finish_erasing()
+        unreached = discard_copies(self.files.state_dir, wearer)
+        Receipts(self.files, self.wearers).erase_wearer(wearer)
+        Pauses(self.files).forget_ended(wearer)
+        ModelChoices(self.files).choose_for_wearer(wearer, None)
+        self.assignments.release(wearer)
+        return unreached
+
+    def _finish(self, wearer: str, device: str | None, now: float) -> list[Path]:
+        """The pause goes first, so that no second follows the erase."""
+        try:
+            Pauses(self.files).pause(wearer, device, now, withdrawn=True)
+        except OSError:
+            self.erase(wearer)  # which may make the room
+            Pauses(self.files).pause(wearer, device, now, withdrawn=True)
+        unreached = self.erase(wearer)
+        self.files.write(_note_of(wearer), None)
+        return unreached
+
+    def _begun(self) -> list[str]:
+        names = self.files.matching(f"{WITHDRAWALS}/[!.]*")
+        return [Path(name).name for name in names if self.files.read(name) is not None]
+
+    def _noted_device(self, wearer: str) -> str | None:
+        with suppress(OSError, EmoedgeError, KeyError, TypeError):
+            device: str | None = parse_json(self.files.read(_note_of(wearer)) or "")["device"]
+            return device
+        return self.assignments.device_of(wearer)
+
+
+def _note_of(wearer: str) -> str:
+    return f"{WITHDRAWALS}/{key_of(wearer)}"
