@@ -165,6 +165,15 @@ def test_buttons_are_offered_only_while_they_work(enrolled, usable):
     }
 
 
+def test_the_enrol_button_records_a_consent(tmp_path, broker, subscriber):
+    with Daemon(tmp_path, simulated("one"), port=broker.port):
+        subscriber.next_state()
+        reply = subscriber.request(
+            "one", "enrol", **json.loads(components()["enrol"]["payload_press"])
+        )
+    assert reply["data"]["consent"]["basis"] == "attested"
+
+
 def test_a_cleared_health_topic_is_no_error():
     found = components()
     assert render(found["problem"], jinja2.StrictUndefined()) == "None"

@@ -261,6 +261,7 @@ def _buttons() -> dict[str, tuple[str, _Component]]:
     button = {"platform": "button", "payload_press": "{}"}
     enrolled = "value_json.get('enrolled')"
     enrol = {"name": "Enrol wearer", "icon": "mdi:account-plus", "entity_category": "config"}
+    enrol["payload_press"] = '{"attested_by": "hub"}'  # a consent that is due for review at once
     return {
         "enrol": (f"not {enrolled}", button | enrol),
         "mark": (enrolled, button | {"name": "Mark a good moment", "icon": "mdi:star-outline"}),
