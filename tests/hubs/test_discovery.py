@@ -171,7 +171,8 @@ def test_the_enrol_button_records_a_consent(tmp_path, broker, subscriber):
         reply = subscriber.request(
             "one", "enrol", **json.loads(components()["enrol"]["payload_press"])
         )
-    assert reply["data"]["consent"]["basis"] == "attested"
+        assert reply["status"] == "ok"
+        assert subscriber.request("one", "learning")["data"]["consent"]["basis"] == "attested"
 
 
 def test_a_cleared_health_topic_is_no_error():
