@@ -1,28 +1,11 @@
 """Imported models against their originals, on real recordings of people they did not learn from."""
 
-import numpy as np
-import pandas as pd
 import pytest
 from skl2onnx import to_onnx
 from sklearn.ensemble import RandomForestClassifier
 
 from emoedge_train.cli import main
-from tests.support.agreement import CLASSES, assert_agreement, rows_of
-from tests.support.needs import real_data
-
-
-@pytest.fixture(scope="module")
-def training():
-    folder = real_data("mental-state")
-    files = pd.read_csv(folder / "manifest.csv")
-    x, lengths = rows_of([folder / path for path in files.path])
-    return x, np.repeat([CLASSES.index(label) for label in files.label], lengths)
-
-
-@pytest.fixture(scope="module")
-def strangers():
-    recordings = sorted(real_data("study-states").glob("*-s1.edf"))
-    return recordings, rows_of(recordings)[0]
+from tests.support.agreement import CLASSES, assert_agreement
 
 
 def imported(path, content, *options):

@@ -1,7 +1,9 @@
-"""Small ONNX networks, made by hand."""
+"""Small ONNX networks, made by hand, and what an imported one says."""
 
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
+
+from emoedge import offline
 
 
 def tensor(name, shape, kind=TensorProto.FLOAT):
@@ -28,3 +30,13 @@ def dense(shape=(None, 20), classes=2, last="Softmax", inputs=20):
         nodes, "dense", [tensor("x", shape)], [tensor("y", (None, classes))], constants
     )
     return helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=9)
+
+
+def answers(recording, bundle, name, recipe=None, least=None):
+    """The features of the seconds that have a state, and the probability given to one class."""
+    states = offline.states(recording, bundle, min_confidence=least)
+    rows = offline.features(recording, recipe)
+    known = states.state != "unknown"
+    assert known.sum() > 5
+    shares = [one[name] for one in states.probabilities[known]]
+    return rows[known].drop(columns="offset").to_numpy(), shares

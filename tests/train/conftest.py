@@ -48,6 +48,34 @@ def train(capsys, tmp_path):
 
 
 @pytest.fixture
+def imported(train, tmp_path):
+    """Imports a network, and gives the path of its bundle or the line that refuses it."""
+
+    def run(network, *options, recipe=None, classes="a,b", refused=False):
+        path, out = tmp_path / "net.onnx", tmp_path / "net.emomodel"
+        path.write_bytes(network if isinstance(network, bytes) else network.SerializeToString())
+        arguments = ["import", path, *options]
+        for flag, value in {"--classes": classes, "--out": out}.items():
+            arguments += [] if flag in options else [flag, value]
+        if recipe is not None:
+            (tmp_path / "recipe.toml").write_text(recipe)
+            arguments += ["--recipe", tmp_path / "recipe.toml"]
+        if refused:
+            line = train.refusal(*arguments)
+            assert not out.exists()
+            return line
+        train.run(*arguments)
+        return out
+
+    return run
+
+
+@pytest.fixture
+def recording(study):
+    return study.with_name("p01-1-positive.edf")
+
+
+@pytest.fixture
 def rewritten(study, tmp_path):
     """A manifest of the study's recordings, after `change` has had its rows."""
 

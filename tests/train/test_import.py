@@ -13,40 +13,7 @@ from emoedge.models.bundle import Bundle
 from emoedge.models.library import SHIPPED
 from emoedge.models.model import Model
 from emoedge.registry import installed_plugins
-from tests.support.networks import dense, weights
-
-
-@pytest.fixture
-def imported(train, tmp_path):
-    def run(network, *options, recipe=None, classes="a,b", refused=False):
-        path, out = tmp_path / "net.onnx", tmp_path / "net.emomodel"
-        path.write_bytes(network if isinstance(network, bytes) else network.SerializeToString())
-        arguments = ["import", path, "--classes", classes, "--out", out, *options]
-        if recipe is not None:
-            (tmp_path / "recipe.toml").write_text(recipe)
-            arguments += ["--recipe", tmp_path / "recipe.toml"]
-        if refused:
-            line = train.refusal(*arguments)
-            assert not out.exists()
-            return line
-        train.run(*arguments)
-        return out
-
-    return run
-
-
-@pytest.fixture
-def recording(study):
-    return study.with_name("p01-1-positive.edf")
-
-
-def answers(recording, bundle, name, recipe=None):
-    """The features of the seconds that have a state, and the probability given to one class."""
-    states, rows = offline.states(recording, bundle), offline.features(recording, recipe)
-    known = states.state != "unknown"
-    assert known.sum() > 5
-    shares = [one[name] for one in states.probabilities[known]]
-    return rows[known].drop(columns="offset").to_numpy(), shares
+from tests.support.networks import answers, dense, weights
 
 
 @pytest.mark.parametrize(("last", "options"), [("Softmax", []), ("Identity", ["--logits"])])
@@ -95,26 +62,17 @@ def test_the_networks_own_names_win_over_the_order_given(imported, recording, na
     assert shares == pytest.approx(named[0].predict_proba(rows)[:, 1], abs=1e-3)
 
 
-def test_a_name_in_the_wrong_place_is_refused(imported, named):
-    line = imported(to_onnx(*named), classes="upset,fine", refused=True)
-    assert "calls its outputs calm, upset" in line
-
-
 @pytest.mark.parametrize(
     ("network", "options", "recipe", "cause"),
     [
         (dense(classes=3), "", None, "gives 3 in 'y', but one output of 2 probabilities"),
-        (dense(last="Identity"), "", None, "add --logits"),
         (dense(last="Log"), "", None, "gave nan"),
-        (dense(), "--logits", None, "leave out --logits"),
         (dense(), "--channels af7,af8", None, "(AF7_delta to AF8_gamma) come as (1, 10)"),
         (dense(), "--classes a,unknown", None, "none may be called 'unknown'"),
         (dense(), "--classes a,A", None, "different names"),
         (dense(), "--classes a", None, "at least 2"),
         (dense(), "--out net.zip", None, "ends in .emomodel"),
-        (dense(), "", 'scaling = "standard"', "add --scale-from"),
         (dense(), "--scale-from rows.csv", None, "needs a recipe with scaling"),
-        (dense(), "", 'selector = "rca"', "add --channels"),
         (dense().SerializeToString()[:-30], "", None, "damaged"),
         (pickle.dumps({}), "", None, "damaged, or no ONNX"),
         (b"", "", None, "damaged, or no ONNX"),

@@ -32,7 +32,10 @@ def study_channels(
 ) -> dict[str, Any]:
     """`options` are those of the selector `rca`."""
     if not windows.usable.any():
-        raise EmoedgeError(f"{windows.pool.sets[0].path}: no window is usable; try --no-gate")
+        remedy = (
+            "try --no-gate" if windows.gate and not windows.pool.bands else "give longer recordings"
+        )
+        raise EmoedgeError(f"{windows.pool.sets[0].path}: no window is usable; {remedy}")
     if windows.layout.needs_every_electrode:
         raise EmoedgeError("this recipe's features need every electrode; give one with de or psd")
     options = {**(options or {}), **({"per_person": per_person} if per_person else {})}

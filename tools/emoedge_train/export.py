@@ -84,5 +84,6 @@ def describe(bundle: Bundle, path: Path) -> str:
         names = layout_for(manifest, installed_plugins()).row_names
         rows["inputs"] = f"{len(names)}, {names[0]} to {names[-1]}; scaling {manifest.scaling}"
         rows["outputs"] = ", ".join(manifest.classifier.options.get("outputs", manifest.classes))
+        rows["read as"] = manifest.training["imported"]["outputs"]
     head = f"{path}: {path.stat().st_size / 1000:.1f} kB, basis {manifest.basis}"
     return "\n".join([head, *(f"  {name:<10}  {text}" for name, text in rows.items())])

@@ -1,10 +1,20 @@
-"""What `onnx` and `litert` both ask of a network that takes `Layout.row`."""
+"""What `onnx` and `litert` share: the input of a network, and the reading of its outputs."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from emoedge.api import Array, EmoedgeError, Layout
+from emoedge.api import Array, EmoedgeError, Layout, Options
+
+_ROUNDING = 1e-4
+
+
+class OutputOptions(Options):
+    logits: bool = False
+    """The outputs are scores, which a softmax turns into probabilities."""
+    normalise: bool = False
+    """The outputs are a sigmoid for each class, and are divided by their sum."""
 
 
 def input_shape(stated: Sequence[int | None], layout: Layout) -> tuple[int, ...]:
@@ -32,7 +42,25 @@ def input_shape(stated: Sequence[int | None], layout: Layout) -> tuple[int, ...]
     )
 
 
-def softmax(scores: Array) -> Array:
-    weights = np.exp(scores - scores.max())
-    shares: Array = weights / weights.sum()
+def probabilities(outputs: Array, options: OutputOptions) -> Array:
+    """One for each class. A single output speaks for the second of two."""
+    if len(outputs) == 1:
+        outputs = np.array([0.0 if options.logits else 1 - outputs[0], outputs[0]])
+    if options.logits:
+        outputs = np.exp(outputs - outputs.max())
+    # Sums of float32 leaves can fall a rounding error below 0.
+    shares: Array = np.where((outputs > -_ROUNDING) & (outputs <= 0), 0.0, outputs)
+    if options.logits or options.normalise:
+        shares = shares / total if (total := shares.sum()) else shares + 1 / len(shares)
     return shares
+
+
+def load_failure(error: Exception, remedies: Mapping[str, str], otherwise: str) -> EmoedgeError:
+    """What to change in a network that a runtime refuses. Its message follows "the network".
+
+    The runtimes tell the causes apart only in words, so `remedies` has a message for each pattern.
+    """
+    text = " ".join(str(error).split())
+    known = (message for pattern, message in remedies.items() if re.search(pattern, text))
+    cause = text.rpartition(" : ")[2].rpartition("Status Message: ")[2]
+    return EmoedgeError(next(known, f"cannot be run ({cause:.200}); {otherwise}"))

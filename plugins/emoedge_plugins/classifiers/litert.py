@@ -1,7 +1,7 @@
 """The classifier `litert`: one TensorFlow Lite network, or a weighted vote of several.
 
 A network takes one window's values, electrode after electrode, and gives a probability for each
-class. Its input and output may be float32 or int8.
+class. For two classes, one output will do. Its input and output may be float32 or int8.
 """
 
 import contextlib
@@ -23,25 +23,34 @@ from emoedge.api import (
     Finding,
     ModelParts,
     Observation,
-    Options,
     Prediction,
     hookimpl,
 )
-from emoedge_plugins.classifiers.imported import input_shape, softmax
+from emoedge_plugins.classifiers.imported import (
+    OutputOptions,
+    input_shape,
+    load_failure,
+    probabilities,
+)
 
 _RUNTIMES = ("ai_edge_litert", "tflite_runtime")
 _NO_RUNTIME = "neither LiteRT nor tflite-runtime can be imported"
 _INSTALL = "run: pip install ai-edge-litert (on 32-bit systems: tflite-runtime 'numpy<2')"
 _STDERR_LOCK = threading.Lock()
+_REMEDIES = {
+    r"Select TensorFlow op|custom op: Flex": (
+        "uses Select TF ops, which LiteRT lacks; convert it without SELECT_TF_OPS "
+        "(give a Keras LSTM or GRU unroll=True)"
+    ),
+    r"Didn't find op for builtin": "is too new for this LiteRT; upgrade ai-edge-litert",
+}
 
 
-class LiteRtOptions(Options):
+class LiteRtOptions(OutputOptions):
     weights: dict[str, PositiveFloat] = Field(default_factory=dict)
     """The networks that vote, by file name. By default all in the bundle do, equally."""
     row: bool = False
     """The networks take `Layout.row`, as those from elsewhere do."""
-    logits: bool = False
-    """The outputs are scores, which a softmax turns into probabilities."""
 
 
 def _runtime() -> ModuleType | None:
@@ -80,9 +89,18 @@ class _Network:
             raise EmoedgeError(f"{_NO_RUNTIME}; {_INSTALL}")
         if name not in parts.payloads:
             raise EmoedgeError(f"it lacks the network {name}; export it again")
-        self._interpreter = runtime.Interpreter(model_content=parts.payloads[name], num_threads=1)
-        with _without_announcements():
-            self._interpreter.allocate_tensors()
+        content = parts.payloads[name]
+        try:
+            self._interpreter = runtime.Interpreter(model_content=content, num_threads=1)
+            with _without_announcements():
+                self._interpreter.allocate_tensors()
+                if row:  # an operator that the runtime lacks may show only now
+                    for end in self._interpreter.get_input_details():
+                        self._interpreter.tensor(end["index"])()[...] = 0
+                    self._interpreter.invoke()
+        except (RuntimeError, ValueError) as error:
+            fault = load_failure(error, _REMEDIES, "export it again, with built-in operators alone")
+            raise EmoedgeError(f"the network {fault}") from None
         ends = [*self._interpreter.get_input_details(), *self._interpreter.get_output_details()]
         sizes = [int(np.prod(end["shape"])) for end in ends]
         features = len(parts.layout.row_names) if row else int(np.prod(parts.layout.shape))
@@ -92,10 +110,10 @@ class _Network:
                 input_shape(ends[0]["shape"].tolist(), parts.layout)
             except EmoedgeError as error:
                 raise EmoedgeError(f"the network {error}") from None
-        if sizes != wanted:
+        if sizes != wanted and (sizes, len(parts.classes)) != ([features, 1], 2):
             raise EmoedgeError(
                 f"{name} has inputs and outputs of sizes {sizes}, but the model has {wanted[0]} "
-                f"features and {wanted[1]} classes; export it again"
+                f"features and {wanted[1]} classes; give a class for each output"
             )
         if any(end["dtype"] not in (np.float32, np.int8) for end in ends):
             raise EmoedgeError(f"{name} is neither float32 nor int8; export it as one of those")
@@ -131,10 +149,12 @@ class LiteRt:
 
     def predict(self, observation: Observation) -> Prediction:
         values = self._layout.row(observation.values) if self._options.row else observation.values
-        votes = [network.outputs(values) for network in self._networks]
-        if self._options.logits:
-            votes = [softmax(vote) for vote in votes]
+        votes = [probabilities(one.outputs(values), self._options) for one in self._networks]
         return Prediction(self._weights @ votes)
+
+    def run(self, row: Array) -> tuple[Array, None]:
+        """The outputs of an imported network as they come. It has no label of its own."""
+        return self._networks[0].outputs(row), None
 
 
 def _check(options: LiteRtOptions) -> Iterator[Finding]:

@@ -1,7 +1,7 @@
 """The classifier `onnx`: one ONNX network, run by onnxruntime.
 
-The network takes `Layout.row` as floats, and gives a probability for each class: as a tensor, or
-as the map that skl2onnx makes by default.
+The network takes `Layout.row` as floats, and gives a probability or score for each class: as a
+tensor, or as the map that skl2onnx makes by default. For two classes, one output will do.
 """
 
 import hashlib
@@ -20,29 +20,45 @@ from emoedge.api import (
     EmoedgeError,
     ModelParts,
     Observation,
-    Options,
     Prediction,
     hookimpl,
     require,
 )
-from emoedge_plugins.classifiers.imported import input_shape, softmax
-from emoedge_plugins.classifiers.onnx_safety import screen
+from emoedge_plugins.classifiers.imported import (
+    OutputOptions,
+    input_shape,
+    load_failure,
+    probabilities,
+)
+from emoedge_plugins.classifiers.onnx_safety import screen, svm_labels
 
 PAYLOAD = "model.onnx"
 
 _FLOATS = {"tensor(float)": np.float32, "tensor(double)": np.float64}
+_LABELS = ("tensor(string)", "tensor(int64)", "tensor(int32)")
 _TRIAL_SECONDS = 10  # a state is due every second, so by now the network is looping
 _FATAL_ONLY = 4  # errors come as exceptions, and the runtime would print them as well
+_LEAST_LEAD = 2e-4  # in a state, whose probabilities have four digits, any less is a tie
+_REMEDIES = {
+    r"support for domain|Unsupported model IR version": (
+        "is too new for this onnxruntime; export it with a lower opset, such as 17 "
+        "(PyTorch: opset_version, skl2onnx: target_opset), and an IR version up to 10"
+    ),
+    r"tensor\(double\)": (
+        "works in float64, which onnxruntime cannot do for all its operators; "
+        'export it for float32 rows (skl2onnx: to_onnx(model, x[:1].astype("float32")))'
+    ),
+}
 
 # A session keeps no state, so all the devices that run one network share it.
 _sessions: WeakValueDictionary[bytes, Any] = WeakValueDictionary()
 
 
-class OnnxOptions(Options):
+class OnnxOptions(OutputOptions):
     outputs: tuple[str, ...] = ()
     """The class of each output, if not the model's classes in order. Any other class gets 0."""
-    logits: bool = False
-    """The outputs are scores, which a softmax turns into probabilities."""
+    labels: tuple[str, ...] = ()
+    """What the network's own label is for each output. If given, the label decides the class."""
 
 
 def runtime() -> ModuleType:
@@ -77,22 +93,37 @@ class Onnx:
         if len(set(outputs) & set(parts.classes)) < len(outputs):
             raise EmoedgeError("its outputs are not among its classes; export it again")
         self._places = [parts.classes.index(name) for name in outputs]
-        self._parts, self._logits = parts, options.logits
+        self._parts, self._options = parts, options
+        network = parts.payloads[PAYLOAD]
         try:
-            self._session = _session(parts.payloads[PAYLOAD])
+            self._session = _session(network)
             self._input, self._shape, self._type = self._find_input()
-            self._output = self._find_output()
+            self._outputs = self._find_outputs()
         except EmoedgeError as error:
             raise EmoedgeError(f"the network {error}") from None
+        except Exception as error:
+            fault = load_failure(error, _REMEDIES, "export it for float32 rows, or choose another")
+            raise EmoedgeError(f"the network {fault}") from None
+        labels = options.labels
+        if options.logits and not labels and len(outputs) == 2:
+            # Bundles of format 2 name no labels, and an SVC's scores have the opposite sign.
+            labels = svm_labels(network)
+        self._place_of = {label: place for place, label in enumerate(labels[: len(outputs)])}
 
     def predict(self, observation: Observation) -> Prediction:
-        row = self._parts.layout.row(observation.values).astype(self._type)
-        (result,) = self._session.run([self._output], {self._input: row.reshape(self._shape)})
-        scores = _scores(result)
+        outputs, label = self.run(self._parts.layout.row(observation.values))
+        found = probabilities(outputs, self._options)
+        if label in self._place_of:
+            found = _led_by(self._place_of[label], found, self._options.logits)
         shares = np.zeros(len(self._parts.classes))
-        shares[self._places] = softmax(scores) if self._logits else scores
-        # Sums of float32 leaves can fall a rounding error below 0.
-        return Prediction(shares.round(6) + 0.0)
+        shares[self._places] = found
+        return Prediction(shares.round(6))
+
+    def run(self, row: Array) -> tuple[Array, str | None]:
+        """The network's outputs as they come, and its own label if it gives one."""
+        given = {self._input: row.astype(self._type).reshape(self._shape)}
+        result, *label = self._session.run(self._outputs, given)
+        return _scores(result), str(label[0].item()) if label else None
 
     def _find_input(self) -> tuple[str, tuple[int, ...], Any]:
         inputs = self._session.get_inputs()
@@ -102,8 +133,8 @@ class Onnx:
         stated = [n if isinstance(n, int) else None for n in inputs[0].shape] or [None, None]
         return inputs[0].name, input_shape(stated, self._parts.layout), _FLOATS[inputs[0].type]
 
-    def _find_output(self) -> str:
-        """By a trial, as a network need not state its outputs' shapes."""
+    def _find_outputs(self) -> list[str]:
+        """That of the scores, then any label's. By a trial, as their shapes need not be stated."""
         limit = runtime().RunOptions()
         timer = threading.Timer(_TRIAL_SECONDS, setattr, (limit, "terminate", True))
         timer.start()
@@ -117,12 +148,16 @@ class Onnx:
             raise
         finally:
             timer.cancel()
+        given = list(zip(self._session.get_outputs(), results, strict=True))
+        labels = [one.name for one, result in given if one.type in _LABELS and result.size == 1]
         sizes = {
             output.name: len(_scores(result))
-            for output, result in zip(self._session.get_outputs(), results, strict=True)
+            for output, result in given
             if output.type in _FLOATS or output.type.startswith("seq(map(")
         }
         fitting = [name for name, size in sizes.items() if size == len(self._places)]
+        if list(sizes.values()) == [1] and len(self._places) == 2:
+            fitting = list(sizes)
         if len(fitting) > 1:
             fitting = [name for name in fitting if "prob" in name.casefold()]
         if len(fitting) != 1:
@@ -131,7 +166,19 @@ class Onnx:
                 f"gives {found:.120}, but one output of {len(self._places)} probabilities is "
                 "expected; name a class for each, or export it with that output alone"
             )
-        return str(fitting[0])
+        return fitting + labels if len(labels) == 1 else fitting
+
+
+def _led_by(place: int, shares: Array, are_scores: bool) -> Array:
+    """The probabilities, changed if need be so that the class at `place` is the likeliest."""
+    top = int(shares.argmax())
+    if are_scores and len(shares) == 2 and top != place:
+        return shares[::-1]
+    if shares[top] - shares[place] > _LEAST_LEAD:  # it contradicts itself, so it gets no real lead
+        rivals = shares >= shares[place]
+        shares = np.where(rivals, shares[rivals].mean(), shares)
+        shares[place] += _LEAST_LEAD
+    return shares
 
 
 def _scores(result: Any) -> Array:

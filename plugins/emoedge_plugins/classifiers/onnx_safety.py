@@ -1,7 +1,7 @@
 """Refuses an ONNX network that could make the runtime open any file but itself.
 
 An appliance has protobuf, which comes with onnxruntime, but not the `onnx` package. So this
-declares just the fields of onnx.proto that lead to a tensor or an operator.
+declares just the fields of onnx.proto that lead to a tensor, an operator or its classes.
 """
 
 from collections.abc import Iterator
@@ -25,8 +25,11 @@ _SCHEMA = {
     "Graph": {1: ("node", "Node"), 5: ("dense", "Tensor"), 15: ("sparse", "Sparse")},
     "Node": {4: ("operator", "bytes"), 5: ("attribute", "Attribute"), 7: ("domain", "bytes")},
     "Attribute": {
+        1: ("name", "bytes"),
         5: ("tensor", "Tensor"),
         6: ("graph", "Graph"),
+        8: ("ints", "int64"),
+        9: ("strings", "bytes"),
         10: ("tensors", "Tensor"),
         11: ("graphs", "Graph"),
         22: ("sparse", "Sparse"),
@@ -69,6 +72,18 @@ def screen(network: bytes) -> None:
                 f"uses the operator {name!r:.80}, which is not allowed; "
                 "export it with the numeric operators of ai.onnx and ai.onnx.ml alone"
             )
+
+
+def svm_labels(network: bytes) -> tuple[str, ...]:
+    """The classes of a screened network's support vector machine, if it has exactly one."""
+    nodes = (node for graph in _model_type().FromString(network).graph for node in graph.node)
+    lists = [
+        (*map(str, one.ints), *(text.decode(errors="replace") for text in one.strings))
+        for node in nodes
+        for one in node.attribute
+        if b"SVMClassifier" in node.operator and b"".join(one.name).startswith(b"classlabels")
+    ]
+    return lists[0] if len(lists) == 1 else ()
 
 
 def _parts(message: Any) -> Iterator[Any]:

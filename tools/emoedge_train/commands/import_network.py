@@ -31,7 +31,7 @@ def register(commands: Commands) -> None:
         metavar="HZ",
         help=f"that of its training recordings (default: {StreamInfo.rate})",
     )
-    add("--logits", action="store_true", help="its outputs are scores that still need a softmax")
+    add("--logits", action="store_true", help="its outputs are scores, highest for the class meant")
     add(
         "--scale-from",
         type=Path,
@@ -61,8 +61,9 @@ def run(arguments: argparse.Namespace) -> None:
     from emoedge.electrodes import canonical_name
     from emoedge.models.recipes import read_recipe
     from emoedge.registry import installed_plugins
+    from emoedge_train.commands.loading import warn_of
     from emoedge_train.export import bundle_name, describe
-    from emoedge_train.importer import NOT_SCORED, Network, import_network
+    from emoedge_train.importing.importer import NOT_SCORED, Network, import_network
 
     name = bundle_name(arguments.out)
     network = Network(
@@ -79,5 +80,6 @@ def run(arguments: argparse.Namespace) -> None:
     recipe = read_recipe(arguments.recipe, installed_plugins(), inherit_scaling)
     bundle = import_network(network, recipe, name)
     bundle.save(arguments.out)
+    warn_of(text for text in bundle.manifest.training["warnings"] if text != NOT_SCORED)
     print(describe(bundle, arguments.out))
     print(NOT_SCORED)

@@ -15,10 +15,10 @@ MOST_GROUP_FOLDS = 20
 _USUAL_FOLDS = 5  # each model learns from four fifths of the data, at the cost of five fits
 
 _TOO_FEW = {
-    "subject": "holding out people needs two with usable labelled windows; try --split trial",
-    "session": "holding out a session needs two named in a column 'session'; try --split trial",
-    "trial": "holding out trials needs two with usable labelled windows; add recordings",
-    "shuffled": "it has too few usable labelled windows to split; add recordings",
+    "subject": "holding out people needs two with usable labelled windows",
+    "session": "holding out a session needs two named in a column 'session'",
+    "trial": "holding out trials needs two with usable labelled windows",
+    "shuffled": "it has too few usable labelled windows to split",
 }
 
 
@@ -47,7 +47,8 @@ def split_task(task: Task) -> Split:
     count = min(settings.folds or usual, len(held_out))
     unnamed = any(not segment.session for segment in windows.segments_of(task.scorable))
     if count < 2 or (settings.split == "session" and unnamed):
-        raise CannotSplitError(f"{windows.pool.sets[0].path}: {_TOO_FEW[settings.split]}")
+        remedy = "try --split trial" if _has_two_trials_of_each(task) else "add recordings"
+        raise CannotSplitError(f"{windows.pool.sets[0].path}: {_TOO_FEW[settings.split]}; {remedy}")
 
     order = random.permutation(len(held_out)) if len(held_out) > count else np.arange(count)
     if settings.split == "trial":
@@ -60,3 +61,9 @@ def split_task(task: Task) -> Split:
         rest = fold_of_group == NEVER_HELD_OUT
         fold_of_group[rest & ~windows.usable] = 0
     return Split(fold_of_group[groups], count)
+
+
+def _has_two_trials_of_each(task: Task) -> bool:
+    """A label of one trial would be held out from the only model that is scored on it."""
+    labels, trials = task.labels[task.scorable], task.windows.trials[task.scorable]
+    return all(len(set(trials[labels == label])) > 1 for label in set(labels))

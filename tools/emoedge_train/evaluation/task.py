@@ -97,13 +97,16 @@ def make_task(windows: Windows, settings: Settings) -> Task:
         classes = (f"not_{positive}", positive)
     elif len(classes) < 2:
         found = f"only the label {classes[0]!r}" if classes else "no label"
-        raise EmoedgeError(f"{where}: it has {found}; give two, or one to --recipe pu-forest")
+        # It learns one label against the unlabelled windows, and so needs both.
+        other = ", or one to --recipe pu-forest" if classes and "" in names else ""
+        raise EmoedgeError(f"{where}: it has {found}; give two{other}")
     labels = np.array([numbers.get(name, UNLABELLED) for name in names])[windows.frames.segment]
     task = Task(windows, settings, classes, labels)
     if not task.scorable.any():
+        other = ", or add --no-gate" if windows.gate and not windows.pool.bands else ""
         raise EmoedgeError(
             f"{where}: no labelled window is usable; check the recordings with "
-            "'emoedge replay', or add --no-gate"
+            f"'emoedge replay'{other}"
         )
     return task
 

@@ -1,0 +1,1 @@
+"""Wraps a network that was trained elsewhere as a bundle."""

@@ -1,0 +1,73 @@
+"""What an ONNX file tells without being run: its classes' names, and known faults of its export."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from emoedge.contracts.errors import EmoedgeError, require
+
+_CALIBRATE = "wrap that member in CalibratedClassifierCV, and fit again"
+
+
+class OnnxGraph:
+    def __init__(self, content: bytes) -> None:
+        onnx = require("onnx", "train")
+        try:
+            self._graph = onnx.ModelProto.FromString(content).graph  # this opens no other file
+        except require("google.protobuf.message", "train").DecodeError:
+            self._graph = onnx.GraphProto()  # the classifier says that it is damaged
+
+    def class_names(self) -> list[str]:
+        """In the order of the outputs; empty if the network does not hold them as text."""
+        found = [one.string_data for one in self._graph.initializer if one.name == "classes"]
+        found += self._class_lists("classlabels_strings", "strings")
+        return [name.decode(errors="replace") for name in found[-1]] if found else []
+
+    def class_numbers(self) -> list[str]:
+        """The same for classes that are whole numbers. An ensemble's members have their own."""
+        found = self._class_lists("classlabels_ints", "ints")[:1]
+        found += self._class_lists("classlabels_int64s", "ints")
+        found += [one.int32_data for one in self._graph.initializer if one.name == "classes"]
+        return list(map(str, found[-1])) if found else []
+
+    def refuse_faulty_export(self, scores_add_up: bool) -> None:
+        """Refuses the exports of skl2onnx whose label, too, differs from the original's.
+
+        No trial can show those, so they are known by the names that it gives their tensors.
+        `scores_add_up` says that the outputs are no probabilities, and yet add up to 1.
+        """
+        one_vs_rest = self._has("label_name") and self._has("concatenated")
+        if self._has("proba_tuned"):
+            raise EmoedgeError(
+                "skl2onnx leaves out the threshold of a TunedThresholdClassifierCV; "
+                "export its estimator_, which decides at 0.5"
+            )
+        if (one_vs_rest or self._has("classes_ind")) and self._has_two_class_svm():
+            raise EmoedgeError(
+                f"skl2onnx turns round the scores of an SVC within an ensemble; {_CALIBRATE}"
+            )
+        if one_vs_rest and scores_add_up:
+            raise EmoedgeError(
+                "skl2onnx takes the scores within a OneVsRestClassifier for probabilities, "
+                f"and its member gives none; {_CALIBRATE}"
+            )
+
+    def _class_lists(self, attribute: str, field: str) -> list[Sequence[Any]]:
+        # A map is read in the order of its keys.
+        return [
+            sorted(getattr(one, field)) if node.op_type == "ZipMap" else getattr(one, field)
+            for node in self._graph.node
+            for one in node.attribute
+            if one.name == attribute
+        ]
+
+    def _has(self, prefix: str) -> bool:
+        ends = (name for node in self._graph.node for name in (*node.input, *node.output))
+        return any(name.startswith(prefix) for name in ends)
+
+    def _has_two_class_svm(self) -> bool:
+        """Whether there is one whose scores are used as they come, with no calibration."""
+        machines = (node for node in self._graph.node if node.op_type == "SVMClassifier")
+        settings = ({one.name: one for one in node.attribute} for node in machines)
+        return not self._has("uncal_probability") and any(
+            "prob_a" not in found and len(found["rho"].floats) == 1 for found in settings
+        )
