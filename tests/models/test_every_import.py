@@ -32,6 +32,7 @@ def made(name, **given):
     """With the defaults, but for what it needs to be fitted, converted and asked at all."""
     keywords = inspect.signature(KINDS[name]).parameters
     needed = {"random_state": 0, "flatten_transform": False, "min_categories": 20, "radius": 20}
+    needed["binarize"] = 2.7
     if "estimator" in keywords and keywords["estimator"].default is inspect.Parameter.empty:
         needed["estimator"] = made("LogisticRegression")
     if "estimators" in keywords:
@@ -59,10 +60,19 @@ MODELS = {name: lambda name=name: made(name) for name in KINDS} | {
         "OneVsRestClassifier", estimator=made("LinearSVC")
     ),
 }
-NOT_EXPORTED = {("GaussianProcessClassifier", 3), ("TunedThresholdClassifierCV", 3)}
+NOT_EXPORTED = {
+    ("GaussianProcessClassifier", 3),
+    ("GaussianProcessClassifier", "names"),
+    ("TunedThresholdClassifierCV", 3),
+}
+# By the model, and the count or form of its classes.
 REFUSED = {
     ("GaussianProcessClassifier", 2): "com.microsoft.Solve",
     ("TunedThresholdClassifierCV", 2): "leaves out the threshold",
+    ("MultiOutputClassifier", 2): "one of its estimators_",
+    ("MultiOutputClassifier", 3): "one of its estimators_",
+    ("OneVsOneClassifier", "names"): "fit it on the classes 0, 1",
+    ("SVC, one against one", "names"): "fit it on the classes 0, 1",
     ("SVC by pairs", 3): "decision_function_shape='ovr'",
     ("SVC, boosted", 2): "turns round",
     ("SVC, voting", 2): "turns round",
@@ -84,7 +94,7 @@ LAST_LAYERS = [
 def tally():
     counts, agreements = Counter(), []
     yield counts, agreements
-    print(f"\n{dict(counts)}; least agreement: {sorted(agreements)[:3]}")
+    print(f"\n{dict(counts)}; least agreement: {min(agreements, default=None)}")
 
 
 @pytest.fixture
@@ -127,16 +137,18 @@ def examples(training, count):
 @pytest.mark.parametrize("name", MODELS)
 def test_scikit_learn(name, count, form, training, strangers, check, tally):
     (x, y), (labels, as_map), model = examples(training, count), FORMS[form], MODELS[name]()
+    options = None if as_map or name == "LinearSVC" else {"zipmap": False}  # which has no map
     try:
         model.fit(x, labels[y, None] if name == "MultiOutputClassifier" else labels[y])
-        network = to_onnx(model, x[:1], options=None if as_map else {"zipmap": False})
+        network = to_onnx(model, x[:1], options=options)
     except (ValueError, NotImplementedError):
-        if (name, count) not in NOT_EXPORTED:
+        if not NOT_EXPORTED & {(name, count), (name, form)}:
             raise
         tally[0]["cannot be fitted or exported"] += 1
         return
     wanted = np.searchsorted(labels, model.predict(strangers[1]).ravel())
-    check(network.SerializeToString(), count, wanted, REFUSED.get((name, count)))
+    refused = REFUSED.get((name, count)) or REFUSED.get((name, form))
+    check(network.SerializeToString(), count, wanted, refused)
 
 
 @BOTH

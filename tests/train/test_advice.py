@@ -51,7 +51,9 @@ def advised(train):
 def one_person(rewritten):
     def write(change=lambda row: row, sessions=("1", "2")):
         def chosen(rows):
-            kept = (row for row in rows if row["subject"] == "p01" and row["session"] in sessions)
+            kept = (
+                row for row in rows if "p01-" in row["path"].name and row["session"] in sessions
+            )
             return list(map(change, kept))
 
         return rewritten(chosen)
@@ -65,7 +67,7 @@ def only_positive(row):
 
 @pytest.mark.parametrize("split", ["subject", "session"])
 def test_split_trial(train, one_person, split):
-    manifest = one_person(lambda row: row | {"session": ""})
+    manifest = one_person(lambda row: row | {"session": "", "trial": row["path"].name})
     command = ("evaluate", manifest, "--recipe=linear")
     assert "try --split trial" in train.refusal(*command, "--split", split)
     assert train.result(*command, "--split", "trial")["balanced_accuracy"] > GOOD
@@ -183,7 +185,7 @@ def test_leaving_out_fitted_smoothing(train, one_person, tmp_path):
 
 
 def assert_is_dense(bundle, recording, name="b", change=lambda rows: rows):
-    rows, shares = answers(recording, bundle, name)
+    rows, shares = answers(recording, bundle, name, least=0)
     rows = change(rows)
     assert shares == pytest.approx(softmax(rows @ weights(rows.shape[1]), axis=1)[:, 1], abs=1e-3)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from emoedge.api import EmoedgeError, Preparation
-from emoedge_train.data.opening import open_pool
+from emoedge_train.data.opening import open_pool, open_set
 from emoedge_train.features import cache
 from emoedge_train.features.extraction import extract
 from tests.recordings.made import save, table
@@ -187,3 +187,23 @@ def test_a_table_as_r_saves_it(tmp_path):
     windows = windows_of(save(tmp_path, f"{header}\nanna,1,calm,NA,Anna,1,2\n"))
     assert (windows.layout.channels, windows.segments[0].valence) == (("AF7", "AF8"), None)
     assert windows.frames.raw.tolist() == [[[1], [2]]]
+
+
+@pytest.mark.parametrize(("low", "high"), [("theta", "alpha"), ("slow", "fast")])
+def test_the_order_of_a_feature_tables_columns_does_not_matter(train, tmp_path, low, high):
+    def written(name, first, second):
+        rows = [
+            f"{name}{person},{label},{label},{int(label == first)}.{n},{int(label == second)}.{n}"
+            for person in "12"
+            for label in (low, high)
+            for n in (0, 1, 2) * 3
+        ]
+        header = f"subject,trial,label,F3_{first},F3_{second}"
+        (tmp_path / f"{name}.csv").write_text("\n".join([header, *rows]))
+        return tmp_path / f"{name}.csv"
+
+    one, other, out = written("a", high, low), written("b", low, high), tmp_path / "m.emomodel"
+    assert open_set(one).bands == ((low, high) if low == "theta" else (high, low))
+    assert train.evaluate(one, other)["balanced_accuracy"] == 1
+    train.run("fit", one, "--recipe=linear", "--no-scores", "--out", out)
+    assert train.result("score", out, other)["balanced_accuracy"] == 1

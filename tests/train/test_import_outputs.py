@@ -7,10 +7,11 @@ from onnx import TensorProto, helper
 from scipy.special import expit, softmax
 from skl2onnx import to_onnx
 from sklearn.calibration import CalibratedClassifierCV
-from sklearn.ensemble import AdaBoostClassifier
+from sklearn.ensemble import AdaBoostClassifier, StackingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import TunedThresholdClassifierCV
 from sklearn.multiclass import OneVsOneClassifier, OneVsRestClassifier
+from sklearn.naive_bayes import GaussianNB
 from sklearn.svm import SVC, LinearSVC
 
 from emoedge.models.bundle import Bundle
@@ -71,6 +72,12 @@ def test_an_svc_in_a_bundle_of_format_2_is_no_longer_turned_round(imported, mood
 def test_a_label_that_is_a_place_is_not_taken_for_a_name(imported, moods):
     model = OneVsOneClassifier(LinearSVC())  # its export gives 0 and 1, whatever its classes
     assert_as_predicted(imported(exported(model, moods, (1, 2)), classes=TWO), model, moods)
+
+
+def test_the_classes_of_an_ensemble_are_not_those_of_its_members(imported, moods):
+    model = StackingClassifier([("only", GaussianNB())], cv=2)
+    bundle = imported(exported(model, moods, (1, 2), zipmap=False), classes=TWO)
+    assert_as_predicted(bundle, model, moods)
 
 
 def test_classes_that_are_numbers_keep_their_own_order(imported, moods):

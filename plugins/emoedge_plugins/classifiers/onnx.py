@@ -48,6 +48,10 @@ _REMEDIES = {
         "works in float64, which onnxruntime cannot do for all its operators; "
         'export it for float32 rows (skl2onnx: to_onnx(model, x[:1].astype("float32")))'
     ),
+    r"tensor\(string\)\) of output": (
+        "states that its label is text, but gives a number, as the export of a "
+        "OneVsOneClassifier does; fit it on the classes 0, 1 and so on"
+    ),
 }
 
 # A session keeps no state, so all the devices that run one network share it.
@@ -155,6 +159,11 @@ class Onnx:
             for output, result in given
             if output.type in _FLOATS or output.type.startswith("seq(map(")
         }
+        if not sizes and any(one.type.startswith("seq(tensor") for one, _ in given):
+            raise EmoedgeError(
+                "gives a list of results, as a MultiOutputClassifier does; "
+                "export one of its estimators_"
+            )
         fitting = [name for name, size in sizes.items() if size == len(self._places)]
         if list(sizes.values()) == [1] and len(self._places) == 2:
             fitting = list(sizes)

@@ -11,6 +11,7 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import MUSE_CHANNELS, StreamInfo
 from emoedge.electrodes import split_name
 from emoedge_train.data.sets import DataSet, Part
+from emoedge_train.data.tables import in_band_order
 from emoedge_train.wording import some
 
 _MONTAGES = {"muse": MUSE_CHANNELS}
@@ -78,6 +79,7 @@ class Pool:
 
 
 def pool_sets(sets: Sequence[DataSet], montage: str | None, rate: int | None) -> Pool:
+    sets = [in_band_order(one, sets[0].bands) for one in sets]
     for other in sets[1:]:
         if other.bands != sets[0].bands:
             raise EmoedgeError(

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array
+from emoedge.dsp.spectrum import BANDS
 from emoedge.electrodes import canonical_name, split_name
 from emoedge.text import Row, Table, plain_name, read_table
 from emoedge_train.data.manifests import (
@@ -23,6 +25,7 @@ from emoedge_train.data.sets import DataSet, Part, Precomputed, Segment, name_of
 
 LARGEST_TABLE_BYTES = 256 * 2**20  # about a million windows of a Muse
 
+_KIND = "feature table"
 _LARGEST_VALUE = 1e18  # its square still fits a float32
 
 
@@ -34,6 +37,8 @@ def open_feature_table(table: Table) -> DataSet:
             "columns such as 'AF7_alpha', as a feature table has; add the missing ones"
         )
     bands = tuple(dict.fromkeys(band for columns in grid.values() for band in columns))
+    if set(bands) <= set(BANDS):  # a band's neighbours are those in frequency, not in the table
+        bands = tuple(band for band in BANDS if band in bands)
     for channel, columns in grid.items():
         if missing := [band for band in bands if band not in columns]:
             raise EmoedgeError(
@@ -46,12 +51,21 @@ def open_feature_table(table: Table) -> DataSet:
     return DataSet(
         name_of(table.path),
         table.path,
-        "feature table",
+        _KIND,
         (part,),
         bands,
         says_simulated(table),
         warnings=tuple(unused_columns(table, [*SHARED_COLUMNS, *chain(*names)])),
     )
+
+
+def in_band_order(one: DataSet, bands: Sequence[str]) -> DataSet:
+    """A feature table of just these bands, read in this order. Any other set stays as it is."""
+    if one.kind != _KIND or sorted(one.bands) != sorted(bands):
+        return one
+    (part,), places = one.parts, [one.bands.index(band) for band in bands]
+    names = tuple(tuple(channel[place] for place in places) for channel in part.arguments[0])
+    return replace(one, bands=tuple(bands), parts=(replace(part, arguments=(names,)),))
 
 
 def _feature_columns(table: Table) -> dict[str, dict[str, str]]:

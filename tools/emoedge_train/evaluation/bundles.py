@@ -14,6 +14,7 @@ from emoedge.models.bundle import Bundle
 from emoedge.models.model import Model
 from emoedge.text import plain_name
 from emoedge_train.data.pool import Pool
+from emoedge_train.data.tables import in_band_order
 from emoedge_train.evaluation import checks
 from emoedge_train.evaluation.evaluation import Evaluation, describe_data, plain
 from emoedge_train.evaluation.overlap import Overlap, find_overlap
@@ -31,9 +32,13 @@ def windows_for(model: Model, pool: Pool, load: Callable[[Pool], Windows]) -> Wi
     manifest, where = model.manifest, pool.sets[0].path
     if manifest.live and pool.bands:
         raise EmoedgeError(f"{where}: it holds precomputed features; give this model recordings")
-    if not manifest.live and any(names != pool.bands for names in manifest.columns.values()):
-        bands = ", ".join(next(iter(manifest.columns.values())))
-        raise EmoedgeError(f"{where}: this model takes precomputed features ({bands}); give those")
+    if not manifest.live:
+        bands = next(iter(manifest.columns.values()))
+        pool = replace(pool, sets=tuple(in_band_order(one, bands) for one in pool.sets))
+        if any(names != pool.bands for names in manifest.columns.values()):
+            raise EmoedgeError(
+                f"{where}: this model takes precomputed features ({', '.join(bands)}); give those"
+            )
     if missing := [name for name in model.channels if name not in pool.info.channels]:
         raise EmoedgeError(
             f"{where}: not all of it has the model's channels {some(missing)}; "

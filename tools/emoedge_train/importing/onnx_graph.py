@@ -5,6 +5,7 @@ from typing import Any
 
 from emoedge.contracts.errors import EmoedgeError, require
 
+_CLASSES = ("classes", "stack_classes")  # where skl2onnx keeps those of an ensemble
 _CALIBRATE = "wrap that member in CalibratedClassifierCV, and fit again"
 
 
@@ -18,15 +19,16 @@ class OnnxGraph:
 
     def class_names(self) -> list[str]:
         """In the order of the outputs; empty if the network does not hold them as text."""
-        found = [one.string_data for one in self._graph.initializer if one.name == "classes"]
+        found = [one.string_data for one in self._graph.initializer if one.name in _CLASSES]
         found += self._class_lists("classlabels_strings", "strings")
         return [name.decode(errors="replace") for name in found[-1]] if found else []
 
     def class_numbers(self) -> list[str]:
         """The same for classes that are whole numbers. An ensemble's members have their own."""
-        found = self._class_lists("classlabels_ints", "ints")[:1]
+        own = self._class_lists("classlabels_ints", "ints")
+        found = own if len(own) == 1 else []
         found += self._class_lists("classlabels_int64s", "ints")
-        found += [one.int32_data for one in self._graph.initializer if one.name == "classes"]
+        found += [one.int32_data for one in self._graph.initializer if one.name in _CLASSES]
         return list(map(str, found[-1])) if found else []
 
     def refuse_faulty_export(self, scores_add_up: bool) -> None:
