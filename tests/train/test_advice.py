@@ -70,7 +70,9 @@ def test_split_trial(train, one_person, split):
     manifest = one_person(lambda row: row | {"session": "", "trial": row["path"].name})
     command = ("evaluate", manifest, "--recipe=linear")
     assert "try --split trial" in train.refusal(*command, "--split", split)
-    assert train.result(*command, "--split", "trial")["balanced_accuracy"] > GOOD
+    result = train.result(*command, "--split", "trial")
+    assert result["balanced_accuracy"] > 1.8 * result["chance"]  # from one trial of each mood
+    assert not any("never saw" in warning for warning in result["warnings"])
 
 
 def test_split_trial_is_not_suggested_where_it_would_hold_out_a_whole_label(train, one_person):

@@ -144,9 +144,7 @@ def test_bad_options_are_named(train, study, options, cause):
 def test_a_split_that_the_data_cannot_give_is_refused(train, rewritten):
     alone = rewritten(lambda rows: rows[:3])
     for split in ("subject", "session"):
-        assert "--split trial" in train.refusal(
-            "evaluate", alone, "--recipe=linear", "--split", split
-        )
+        assert "needs two" in train.refusal("evaluate", alone, "--recipe=linear", "--split", split)
 
 
 def test_no_output_replaces_an_input(train, study):

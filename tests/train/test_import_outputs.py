@@ -77,6 +77,7 @@ def test_a_label_that_is_a_place_is_not_taken_for_a_name(imported, moods):
 def test_the_classes_of_an_ensemble_are_not_those_of_its_members(imported, moods):
     model = StackingClassifier([("only", GaussianNB())], cv=2)
     bundle = imported(exported(model, moods, (1, 2), zipmap=False), classes=TWO)
+    assert Bundle.load(bundle).manifest.classifier.options["labels"] == ["1", "2"]
     assert_as_predicted(bundle, model, moods)
 
 

@@ -1,11 +1,8 @@
 """What an ONNX file tells without being run: its classes' names, and known faults of its export."""
 
-from collections.abc import Sequence
-from typing import Any
-
 from emoedge.contracts.errors import EmoedgeError, require
 
-_CLASSES = ("classes", "stack_classes")  # where skl2onnx keeps those of an ensemble
+_PASS_ON = ("Identity", "Cast", "Reshape")
 _CALIBRATE = "wrap that member in CalibratedClassifierCV, and fit again"
 
 
@@ -19,17 +16,31 @@ class OnnxGraph:
 
     def class_names(self) -> list[str]:
         """In the order of the outputs; empty if the network does not hold them as text."""
-        found = [one.string_data for one in self._graph.initializer if one.name in _CLASSES]
-        found += self._class_lists("classlabels_strings", "strings")
+        held = (one for one in self._graph.initializer if one.name in ("classes", "stack_classes"))
+        found = [one.string_data for one in held if one.string_data]
+        for node in self._graph.node:
+            for attribute in node.attribute:
+                if attribute.name == "classlabels_strings":
+                    is_map = node.op_type == "ZipMap"
+                    found.append(sorted(attribute.strings) if is_map else attribute.strings)
         return [name.decode(errors="replace") for name in found[-1]] if found else []
 
     def class_numbers(self) -> list[str]:
-        """The same for classes that are whole numbers. An ensemble's members have their own."""
-        own = self._class_lists("classlabels_ints", "ints")
-        found = own if len(own) == 1 else []
-        found += self._class_lists("classlabels_int64s", "ints")
-        found += [one.int32_data for one in self._graph.initializer if one.name in _CLASSES]
-        return list(map(str, found[-1])) if found else []
+        """The numbers that its label is chosen from. An ensemble's members have others."""
+        makers = {node.output[0]: node for node in self._graph.node if node.output}
+        constants = {
+            one.name: (*one.int32_data, *one.int64_data) for one in self._graph.initializer
+        }
+        for output in self._graph.output:
+            node = makers.get(output.name)
+            while node and node.op_type in _PASS_ON:
+                node = makers.get(node.input[0])
+            if node and node.op_type == "ArrayFeatureExtractor":
+                return list(map(str, constants.get(node.input[0], ())))
+            for attribute in node.attribute if node and node.op_type != "ZipMap" else ():
+                if attribute.name in ("classlabels_ints", "classlabels_int64s"):
+                    return list(map(str, attribute.ints))
+        return []
 
     def refuse_faulty_export(self, scores_add_up: bool) -> None:
         """Refuses the exports of skl2onnx whose label, too, differs from the original's.
@@ -52,15 +63,6 @@ class OnnxGraph:
                 "skl2onnx takes the scores within a OneVsRestClassifier for probabilities, "
                 f"and its member gives none; {_CALIBRATE}"
             )
-
-    def _class_lists(self, attribute: str, field: str) -> list[Sequence[Any]]:
-        # A map is read in the order of its keys.
-        return [
-            sorted(getattr(one, field)) if node.op_type == "ZipMap" else getattr(one, field)
-            for node in self._graph.node
-            for one in node.attribute
-            if one.name == attribute
-        ]
 
     def _has(self, prefix: str) -> bool:
         ends = (name for node in self._graph.node for name in (*node.input, *node.output))

@@ -143,13 +143,12 @@ def _check_single(trial: Trial) -> None:
 def _label_values(trial: Trial, names: Sequence[str]) -> list[str]:
     """The label that stands for each class; empty if the network gives none.
 
-    A label is a class's name or its place. One that never changes does not show which.
+    A label is a class's name or its place. A number that never changes may be neither.
     """
     count, seen = max(2, trial.near.shape[1]), set(trial.labels)
     places = [str(place) for place in range(count)]
     if len(names) == count and seen <= set(names):
-        is_clear = len(seen) > 1 or list(names) == places or not seen <= set(places)
-        return list(names) if is_clear else []
+        return list(names)
     return places if len(seen) > 1 and seen <= set(places) else []
 
 
