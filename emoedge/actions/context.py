@@ -153,11 +153,19 @@ class ApplianceContext:
         raise EmoedgeError(code="not_enrolled")
 
     def shown_name(self, wearer: str | None) -> str | None:
-        """None for someone who has none, is not enrolled, or whose store cannot be read."""
+        return self._fact(wearer, "name")
+
+    def person_of(self, wearer: str | None) -> str | None:
+        """Who has this code name now. It tells namesakes apart."""
+        return self._fact(wearer, "person")
+
+    def _fact(self, wearer: str | None, name: str) -> str | None:
+        """None too for someone who is not enrolled, or whose store cannot be read."""
         with suppress(EmoedgeError, OSError):
             if wearer and (store := self.wearers.find(wearer)):
                 with store.open() as tables:
-                    return tables.name
+                    found: str | None = tables.fact(name)
+                    return found
         return None
 
     def model_version(self, wearer: str) -> int:

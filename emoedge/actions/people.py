@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar, cast
 
 from pydantic import field_validator
 
@@ -31,6 +31,8 @@ from emoedge.wearers.storage.marks import PersonName, UnixTime, time_text
 from emoedge.wearers.storage.status import consent_status
 
 _ALIKE = 0.75  # difflib's ratio for one slip in four letters, as in `rsoe`
+
+R = TypeVar("R", bound=Noticed)
 
 
 class Consent(Options):
@@ -73,11 +75,12 @@ class PauseRequest(ResumeRequest):
     paused: bool = True  # a hub's switch has only one topic for both ways
 
 
-def noticed(messages: Sequence[Message]) -> Noticed:
-    """The keys with which a reply tells these, in English and by code."""
-    if not messages:
-        return {}
-    return {"notice": " ".join(map(str, messages)), "messages": [m.to_dict() for m in messages]}
+def with_notice(reply: R, messages: Sequence[Message]) -> R:
+    """Add what else the asker should know, in English and by code."""
+    if messages:
+        reply["notice"] = " ".join(map(str, messages))
+        reply["messages"] = [message.to_dict() for message in messages]
+    return reply
 
 
 def check_spelling(context: ApplianceContext, wearer: str, new: bool) -> Spelling:
@@ -85,7 +88,7 @@ def check_spelling(context: ApplianceContext, wearer: str, new: bool) -> Spellin
     known = _known(context)
     if wearer in known:
         taken = new and context.wearers.find(wearer)
-        return {**noticed([Message("wearer.known", wearer=wearer)] if taken else [])}
+        return with_notice(Spelling(), [Message("wearer.known", wearer=wearer)] if taken else [])
     if not new and (same := sorted(one for one in known if one.lower() == wearer.lower())):
         raise EmoedgeError(
             code="name_differs_in_capitals",
@@ -98,7 +101,7 @@ def check_spelling(context: ApplianceContext, wearer: str, new: bool) -> Spellin
     if new or not (similar := difflib.get_close_matches(wearer, rivals, cutoff=_ALIKE)):
         return {"new": True}
     slip = Message("wearer.similar", wearer=wearer, similar=similar[0])
-    return {"new": True, "similar": similar, **noticed([slip])}
+    return with_notice(Spelling(new=True, similar=similar), [slip])
 
 
 def _known(context: ApplianceContext) -> set[str]:
@@ -140,7 +143,7 @@ def assign(context: ApplianceContext, target: Target, request: AssignRequest) ->
     if context.pauses.is_paused(None, target.device):
         context.pauses.pause(wearer, None, target.now)
     guests = context.assignments.assign(target.device, wearer)
-    reply: AssignReply = {**spelling, **_about(context, wearer, target.device)}
+    reply = cast(AssignReply, {**_about(context, wearer, target.device), **spelling})
     messages = [Message.from_dict(one) for one in reply.get("messages", ())]
     for device, guest in guests.items():
         reply["taken_from"] = {"device": device, "wearer": guest}
@@ -150,7 +153,7 @@ def assign(context: ApplianceContext, target: Target, request: AssignRequest) ->
     if context.files.refused_writes > refused:
         reply["saved"] = False
         messages.append(Message("wearer.unsaved"))
-    return {**reply, **noticed(messages)}
+    return with_notice(reply, messages)
 
 
 def _about(context: ApplianceContext, wearer: str, device: str | None) -> EnrolReply:
@@ -195,7 +198,7 @@ def erase(context: ApplianceContext, target: Target, _: Options) -> EraseReply:
     messages = _unreached(context.withdrawals.erase(wearer))
     if device and not context.pauses.is_paused(wearer, device):
         messages.append(Message("wearer.still_measured", device=device))
-    return {"wearer": wearer, "erased": True, **noticed(messages)}
+    return with_notice(EraseReply(wearer=wearer, erased=True), messages)
 
 
 def withdraw(context: ApplianceContext, target: Target, _: Options) -> WithdrawReply:
@@ -204,7 +207,7 @@ def withdraw(context: ApplianceContext, target: Target, _: Options) -> WithdrawR
         context.wearers.store(wearer)  # a mistyped id must not pass for a withdrawal
     refused = context.files.refused_writes
     unreached = _unreached(context.withdrawals.withdraw(wearer, target.device, target.now))
-    reply: WithdrawReply = {"wearer": wearer, "paused": True, "erased": True, **noticed(unreached)}
+    reply = with_notice(WithdrawReply(wearer=wearer, paused=True, erased=True), unreached)
     if context.files.refused_writes > refused:
         reply["saved"] = False
     return reply
@@ -226,7 +229,8 @@ def _listed(context: ApplianceContext, wearer: str) -> ListedWearer:
         "person": None,
         "device": device,
         "paused": context.pauses.is_paused(wearer, device),
-        **consent_status(None, today),
+        "consent": None,
+        "review_due": False,
     }
     try:
         with context.wearers.store(wearer).open() as tables:

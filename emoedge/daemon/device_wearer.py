@@ -51,11 +51,11 @@ class WearerView:
 
     @property
     def store_error(self) -> str | None:
-        return self.store_message and str(self.store_message)
+        return str(self.store_message) if self.store_message else None
 
     @property
     def disk_error(self) -> str | None:
-        return self.disk_message and str(self.disk_message)
+        return str(self.disk_message) if self.disk_message else None
 
 
 class DeviceWearer:

@@ -164,3 +164,61 @@ def test_a_damaged_note_keeps_nobody_and_can_be_mended(appliance, state_dir):
     with pytest.raises(EmoedgeError, match="assign the wearer again"):
         appliance.ask("a", "mark")
     assert appliance.ask("a", "assign", wearer="rose")["enrolled"]
+
+
+def test_whoever_is_shown_as_paused_stays_paused_on_another_headband(appliance, wearers):
+    appliance.ask("b", "pause")
+    assert appliance.ask("b", "assign", wearer="ivy")["paused"]
+    appliance.ask("b", "enrol")
+    assert appliance.ask("c", "assign", wearer="ivy")["paused"]
+    assert (reasons(appliance, "c"), kept(wearers, "ivy")) == ({"paused"}, [])
+
+
+def test_a_paused_headband_pauses_the_wearer_whom_the_configuration_gives_it(appliance):
+    appliance.ask("b", "pause")
+    appliance.reload(device=[manual("a"), manual("b", wearer="ivy"), manual("c")])
+    assert appliance.ask("c", "assign", wearer="ivy")["paused"]
+
+
+def test_a_late_resume_does_not_end_a_later_pause(appliance, clock):
+    tapped = time.time()
+    clock.let_pass(20)
+    appliance.ask("a", "pause")
+    with pytest.raises(EmoedgeError) as refusal:
+        appliance.ask("a", "pause", paused=False, at=tapped)
+    assert (refusal.value.code, reasons(appliance, "a")) == ("paused_since", {"paused"})
+    assert not appliance.ask("a", "pause", paused=False, at=time.time())["paused"]
+
+
+@pytest.mark.parametrize("another", [{"new": True}, {"same": False}])
+def test_a_code_name_in_use_is_not_given_to_another_person(appliance, another):
+    appliance.ask("a", "enrol", name="佐藤  花子")
+    with pytest.raises(EmoedgeError) as refusal:
+        appliance.ask("b", "assign", wearer="rose", **another)
+    assert refusal.value.code == "name_in_use"
+    assert refusal.value.params == {"wearer": "rose", "wearer_name": "佐藤 花子"}
+    assert appliance.ask("b", "assign", wearer="ivy", **another)["new"]
+    assert appliance.ask("b", "assign", wearer="ivy", new=True)["wearer"] == "ivy"
+    assert appliance.ask("b", "assign", wearer="rose")["wearer_name"] == "佐藤 花子"
+
+
+def test_a_namesake_who_comes_after_a_withdrawal_is_another_person(appliance):
+    def person():
+        appliance.ask("a", "enrol")
+        return appliance.ask("a", "wearers")["wearers"][0]["person"]
+
+    first = person()
+    assert person() == first
+    appliance.ask("a", "withdraw", wearer="rose")
+    assert person() != first
+
+
+def test_a_hubs_button_records_a_consent_that_is_due_and_overwrites_none(appliance):
+    def consent():
+        appliance.ask("a", "enrol", attested_by="Home Assistant")
+        (listed,) = appliance.ask("a", "wearers")["wearers"]
+        return listed["consent"]["by"], listed["consent"]["basis"], listed["review_due"]
+
+    assert consent() == ("Home Assistant", "attested", True)
+    appliance.ask("a", "enrol", consent={"by": "Rose", "basis": "own"})
+    assert consent() == ("Rose", "own", False)

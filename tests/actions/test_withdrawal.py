@@ -1,10 +1,15 @@
 """What a pause, an erase and a withdrawal leave behind, and what their replies say of it."""
 
 import errno
+import itertools
+import os
+import shutil
 
 import pytest
 
 from emoedge.actions.context import local_context
+from emoedge.actions.requests import Request, ask_of_wearer
+from emoedge.scratch import scratch_folder
 from emoedge.wearers.storage import state_files
 from emoedge.wearers.storage.pauses import Pauses
 from emoedge.wearers.storage.state_files import StateFiles
@@ -85,3 +90,65 @@ def test_a_damaged_store_does_not_hide_the_other_wearers(appliance, wearers):
         ("b", True),
         ("rose", False),
     ]
+
+
+def withdraw_and_die_at(point):
+    """In a child that is killed just before its nth change to the disk. True if it got that far."""
+    if (child := os.fork()) == 0:
+        changes = itertools.count()
+
+        def deadly(real):
+            return lambda *a, **k: os._exit(9) if next(changes) == point else real(*a, **k)
+
+        try:
+            context = local_context(None)
+            os.fsync = lambda _: None
+            for name in ("replace", "rename", "unlink", "rmdir"):
+                setattr(os, name, deadly(getattr(os, name)))
+            ask_of_wearer(context, Request.parse("withdraw", {"wearer": "ivy-jones"}))
+        finally:
+            os._exit(0)
+    return bool(os.waitpid(child, 0)[1])
+
+
+def test_a_withdrawal_that_is_killed_at_any_point_is_finished(command, state_dir, tmp_path, pauses):
+    command("wearer", "enrol", "ivy-jones")
+    command("wearer", "assign", "a", "ivy-jones")
+    command("wearer", "mark", "ivy-jones", "--note", "a secret")
+    shutil.copytree(state_dir, state_dir / ".workspace/new")
+    shutil.copytree(state_dir, before := tmp_path / "before")
+    not_begun = []
+    for point in itertools.count():
+        shutil.rmtree(state_dir)
+        shutil.copytree(before, state_dir)
+        killed = withdraw_and_die_at(point)
+        shown_as_paused = pauses.is_paused("ivy-jones", "a")
+        context = local_context(None)
+        if not shown_as_paused:
+            not_begun.append(point)
+            continue
+        left = b"".join(path.read_bytes() for path in state_dir.rglob("*") if path.is_file())
+        assert (b"ivy-jones" in left, b"a secret" in left) == (False, False), point
+        assert (context.wearers.ids(), pauses.is_withdrawn("ivy-jones")) == ([], True)
+        assert pauses.is_paused(None, "a")
+        assert not context.withdrawals.finish_begun()
+        if not killed:
+            break
+    assert point > 10
+    assert not_begun == [0]
+
+
+def test_the_daemon_finishes_a_withdrawal_and_nobody_can_resume_in_between(appliance, wearers):
+    appliance.ask("a", "enrol")
+    (wearers.state_dir / "withdrawals").mkdir()
+    (wearers.state_dir / "withdrawals" / state_files.key_of("rose")).write_text("{}")
+    appliance.ask("a", "resume")
+    assert wearers.ids() == []
+
+
+def test_a_withdrawal_takes_the_copy_that_a_backup_is_making(command, state_dir, tmp_path):
+    command("wearer", "enrol", "ivy")
+    with scratch_folder(state_dir, tmp_path) as folder:
+        shutil.copy(state_dir / "wearers/ivy/wearer.db", folder)
+        command("wearer", "withdraw", "ivy", "--yes")
+        assert not folder.exists()

@@ -40,6 +40,21 @@ def test_a_stored_backup_restores():
     assert holds(json.loads(run("emoedge", "wearer", "list").stdout), EXPECTED["wearer"])
 
 
+def test_old_marks_get_their_kind_and_an_old_store_its_person(state_dir):
+    shutil.copytree(V2 / "state", state_dir)
+    store = local_context(None).wearers.store("ada")
+    marks = [("good", 1005, 1030), ("neutral", 1035, 1060), ("good", 2005, 2030), ("good", 1, 31)]
+    with closing(sqlite3.connect(store.path)) as db, db:
+        db.execute("UPDATE marks SET recording = 1")
+        db.executemany("INSERT INTO marks VALUES (NULL, 0, 0, ?, ?, ?, NULL, NULL, '[]')", marks)
+        db.execute("REPLACE INTO facts VALUES ('first_enrolment', '\"first\"')")
+    with store.open() as tables:
+        kinds = [mark.kind for mark in tables.marks()]
+        assert tables.person == "first"
+    assert kinds[-4:] == ["guided", "guided", "observed", "observed"]
+    assert set(kinds[:-4]) == {"imported"}
+
+
 def test_the_first_stores_minutes_migrate_with_no_origin(state_dir):
     shutil.copytree(V1 / "state", state_dir)
     store = local_context(None).wearers.store("ada")

@@ -13,6 +13,14 @@ ONE, TWO = "00:55:DA:00:1A:2B", "00:55:DA:00:00:02"
 IN_FILE = f'[[device]]\nid = "bed"\nwearer = "rose"\noptions.address = "{TWO}"'
 
 
+@pytest.fixture(autouse=True)
+def _follow_as_the_daemon_does(manage, monkeypatch):
+    reread = manage.reload
+    monkeypatch.setattr(
+        manage, "reload", lambda: reread() or manage.context.configure(manage.setup)
+    )
+
+
 def listed(manage, key="id"):
     return [device[key] for device in manage("settings")["devices"]]
 
@@ -66,15 +74,38 @@ def test_none_is_added_beside_a_muse_that_takes_any_headband(manage):
         manage("add_device", address=ONE)
 
 
-def test_a_headband_added_again_does_not_inherit_its_last_wearer(manage):
-    first = manage("add_device", address=ONE)["id"]
-    manage.context.wearers.enrol(first)
+@pytest.mark.parametrize("wearer", ["muse-1a2b", "rose"])
+@pytest.mark.parametrize("wanted_id", [None, "renamed"])
+def test_a_removed_headband_comes_back_with_its_wearer_and_pause(manage, wearer, wanted_id):
+    context, first = manage.context, manage("add_device", address=ONE, name="Room 1")["id"]
+    if wearer != first:
+        context.assignments.assign(first, wearer)
+    context.pauses.pause(None, first, 100)
     manage("remove_device", id=first)
-    second = manage("add_device", address=ONE)["id"]
-    manage.context.assignments.assign(second, "rose")
-    manage("remove_device", id=second)
-    assert manage("add_device", address=ONE)["id"] == "muse-1a2b-3"
-    assert first in manage.context.wearers.ids()
+    assert context.assignments.device_of(wearer) is None
+    assert context.pauses.is_paused(wearer, None)
+    back = manage("add_device", address=ONE, id=wanted_id)
+    assert (back["id"], listed(manage, "name")) == (wanted_id or first, ["Room 1"])
+    assert [one["code"] for one in back["messages"]] == [
+        "wearer.headband_back",
+        "wearer.still_paused",
+    ]
+    assert context.assignments.device_of(wearer) == back["id"]
+    assert context.pauses.is_paused(None, back["id"])
+
+
+def test_a_headband_that_comes_back_takes_nobody_from_another(manage):
+    first, second = (manage("add_device", address=address)["id"] for address in (ONE, TWO))
+    manage("remove_device", id=first)
+    manage.context.assignments.assign(second, first)
+    manage("add_device", address=ONE)
+    assert manage.context.assignments.devices_of(first) == [second]
+
+
+def test_another_headband_with_a_like_address_inherits_nothing(manage):
+    manage.context.wearers.enrol(first := manage("add_device", address=ONE)["id"])
+    manage("remove_device", id=first)
+    assert manage("add_device", address="00:55:DA:99:1A:2B") == {"id": "muse-1a2b-2"}
 
 
 @pytest.mark.parametrize("before", [[], [TWO]])

@@ -49,6 +49,44 @@ def test_seconds_wait_in_memory_until_a_mark_and_keep_their_gaps(wearers):
     assert [(s.gap, len(s.seconds)) for _, _, s in store.replay()] == [(60, 60), (0, 10), (5, 5)]
 
 
+def test_body_values_are_kept_by_name_and_summed_and_a_band_off_the_head_is_no_wear(wearers):
+    session, no_eeg = session_of(store := wearers.enrol("ada")), np.full((4, 5), np.nan)
+    for second in range(90):
+        body = {"pulse": 60 + second if second % 2 else np.nan, "muscle": 80, "absent": np.nan}
+        shown = {"pulse": 70 if second % 2 else None, "blinks": second % 3 == 0}
+        spoilt = (
+            6000.5 + second,
+            second,
+            "unknown",
+            "personal",
+            [0] * 4,
+            np.zeros(4, bool),
+            no_eeg,
+        )
+        session.add(Sample(*spoilt, body, shown, worn=second < 75), None)
+    session.write()
+    first = next(store.replay())[2]
+    assert (first.body_columns, first.usable.any()) == (("pulse", "muscle"), False)
+    np.testing.assert_array_equal(first.column("pulse")[:4], [np.nan, 61, np.nan, 63])
+    assert np.isnan([first.column("absent"), first.column("TP9_alpha")]).all()
+    with store.open() as tables:
+        assert tables.minutes(0).total() == 75
+        assert [one.seconds["blinks"] for one in tables.body_minutes(0).values()] == [60, 15]
+        (whole,) = tables.body_minutes(0, slot=5).values()
+    assert [whole.mean(key) for key in ("pulse", "blinks", "muscle")] == [70, 20, None]
+
+
+def test_a_long_question_keeps_no_mark_waiting(enrolled, monkeypatch):
+    monkeypatch.setattr(database, "_BUSY_SECONDS", 0)
+    store = enrolled("ada", "marked")
+    with store.open(isolated=False) as question:
+        first = question.marks()[0]
+        signal = question.stretches_within(first.recording, first.start, np.inf)
+        next(signal)
+        with store.open(write=True) as tables:
+            assert tables.add_mark(Mark("good", 0, 1)).id == 13
+
+
 def test_files_are_private(wearers, state_dir):
     Assignments(StateFiles(state_dir)).assign("room", "ada")
     with wearers.enrol("ada").open(write=True) as tables:

@@ -164,7 +164,9 @@ class Assignments:
         handover = None
         with suppress(EmoedgeError):
             before, last = key_of(self.wearer_of(device)), self._note(device)
-            handover = (before, time.time()) if before != key_of(wearer) else last and last.handover
+            handover = last.handover if last else None
+            if before != key_of(wearer):
+                handover = (before, time.time())
         note = _Note(wearer, _digest(configured) if configured else None, duplicate, handover)
         text = json.dumps(vars(note) | {"clock": clock.stamp()})
         self._files.write(device_file(device, _NOTE), text)

@@ -190,5 +190,5 @@ def _body(samples: list[Sample]) -> tuple[tuple[str, ...], Array | None]:
     """The columns that have any value, and those values."""
     names = list(dict.fromkeys(name for sample in samples for name in sample.body))
     values = np.array([[s.body.get(name, np.nan) for name in names] for s in samples], np.float32)
-    known = ~np.isnan(values).all(axis=0)
+    known: Array = np.asarray(~np.isnan(values).all(axis=0))
     return tuple(compress(names, known)), values[:, known] if known.any() else None

@@ -34,9 +34,9 @@ _RECEIPT_SECONDS = 2 * _DAY
 _MARK = "label, start, end, recording, id, note, marked_by, activities, kind, session, extra"
 _EPISODE = "label, start, end, basis, origin, model, review, id"
 # As bytes, so that text which is no longer UTF-8 costs its row and not the query.
-_STRETCH = (
-    "id, recording, length, start, gap, rate, seconds, body, CAST(channels AS BLOB), "
-    "CAST(states AS BLOB), CAST(body_columns AS BLOB), CAST(origin AS BLOB)"
+_STRETCH = "id, recording, length, start, gap, rate, " + ", ".join(
+    f"CAST({column} AS BLOB)"
+    for column in ("seconds", "body", "channels", "states", "body_columns", "origin")
 )
 _BODY = [f"{key}_{part}" for key in BODY_KEYS for part in ("seconds", "sum")]
 _ADD_BODY = "ON CONFLICT DO UPDATE SET " + ", ".join(f"{c} = {c} + excluded.{c}" for c in _BODY)

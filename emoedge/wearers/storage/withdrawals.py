@@ -56,11 +56,18 @@ class Withdrawals:
 
     def _finish(self, wearer: str, device: str | None, now: float) -> list[Path]:
         """The pause goes first, so that no second follows the erase."""
+        # Also a headband that has been removed, as they may have it on when it is added again.
+        devices = {device, *self.assignments.devices_of(wearer)}
+
+        def pause() -> None:
+            for one in devices:
+                Pauses(self.files).pause(wearer, one, now, withdrawn=True)
+
         try:
-            Pauses(self.files).pause(wearer, device, now, withdrawn=True)
+            pause()
         except OSError:
             self.erase(wearer)  # which may make the room
-            Pauses(self.files).pause(wearer, device, now, withdrawn=True)
+            pause()
         unreached = self.erase(wearer)
         self.files.write(_note_of(wearer), None)
         return unreached
