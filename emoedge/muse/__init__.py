@@ -3,10 +3,12 @@
 from emoedge.muse.decoder import Decoder
 from emoedge.muse.optics import pulse_channels
 from emoedge.muse.protocol import (
+    ACCELEROMETER,
     ATHENA,
     CONTROL,
     ELECTRODES,
     GYROSCOPE,
+    INFRARED,
     SERVICE,
     TELEMETRY,
     Replies,
@@ -14,10 +16,12 @@ from emoedge.muse.protocol import (
 )
 
 __all__ = [
+    "ACCELEROMETER",
     "ATHENA",
     "CONTROL",
     "ELECTRODES",
     "GYROSCOPE",
+    "INFRARED",
     "SERVICE",
     "TELEMETRY",
     "Decoder",

@@ -3,17 +3,21 @@
 import math
 import struct
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import itemgetter
 
 import numpy as np
 
 from emoedge.contracts.signal import Array
-from emoedge.muse.assembly import Assembly
-from emoedge.muse.protocol import RATE
+from emoedge.muse.buffers import ChunkBuffer, SensorBuffer
+from emoedge.muse.optics import pulse_channels
+from emoedge.muse.protocol import MOTION_RATE, OPTICS_RATE, RATE
 from emoedge.muse.sequencer import Parts, Sequencer
 
 EEG, EEG_WITH_AUX, MOTION = 0x11, 0x12, 0x47
 BATTERY = (0x88, 0x98)
+OPTICS = {0x34: 4, 0x35: 8, 0x36: 16}
+"""How many channels each of their tags has."""
 PACKET_HEADER, BLOCK_HEADER = 9, 5
 
 _PAYLOAD_BYTES = {
@@ -21,13 +25,14 @@ _PAYLOAD_BYTES = {
     EEG_WITH_AUX: 28,
     MOTION: 36,
     **dict.fromkeys(BATTERY, 20),
-    0x34: 30,  # optics, in three layouts
+    0x34: 30,
     0x35: 40,
     0x36: 40,
     0x53: 24,  # the reference electrode
 }
 _SAMPLE_BYTES = 7  # four electrodes of 14 bits
 _SHIFTS = np.array([0, 14, 28, 42])
+_PAIR_BYTES = 5  # two optical channels of 20 bits
 _MICROVOLTS = 1450 / 16383
 _G = 1 / 16384
 _DEGREES_A_SECOND = -0.0074768
@@ -56,22 +61,41 @@ def microvolts(packed: bytes) -> Array:
     return values
 
 
-def motion(payload: bytes) -> list[tuple[float, ...]]:
-    """Three samples of acceleration in g, then rotation in degrees a second, as x, y and z."""
-    turn = _DEGREES_A_SECOND
-    return [
-        (ax * _G, ay * _G, az * _G, x * turn, y * turn, z * turn)
-        for ax, ay, az, x, y, z in struct.iter_unpack("<6h", payload)
-    ]
+def _motion(packed: bytes) -> dict[str, Array]:
+    raw = np.frombuffer(packed, "<i2").reshape(-1, 6)
+    return {"acc": raw[:, :3] * _G, "gyro": raw[:, 3:] * _DEGREES_A_SECOND}
+
+
+def _turning(payload: bytes) -> float:
+    """How fast the head turns, as the mean of three samples."""
+    scale, samples = _DEGREES_A_SECOND, struct.iter_unpack("<6x3h", payload)
+    return sum(math.hypot(x * scale, y * scale, z * scale) for x, y, z in samples) / 3
+
+
+def _pulse_pairs(tag: int) -> Callable[[bytes], tuple[bytes, ...]]:
+    """Picks from a payload the two pairs of channels, left and right, that each sample gives."""
+    lefts = pulse_channels(OPTICS[tag], "bluetooth")[::2]
+    samples = range(0, _PAYLOAD_BYTES[tag], OPTICS[tag] // 2 * _PAIR_BYTES)
+    starts = [sample + left // 2 * _PAIR_BYTES for sample in samples for left in lefts]
+    return itemgetter(*(slice(start, start + _PAIR_BYTES) for start in starts))
+
+
+def _light(packed: bytes) -> dict[str, Array]:
+    count = len(packed) // _PAIR_BYTES
+    pairs: Array = np.ndarray((count, 1), "<i8", packed + bytes(3), strides=(_PAIR_BYTES, 0))
+    return {"ppg": (pairs >> np.array([0, 20]) & 0xFFFFF).reshape(-1, 4).astype(float)}
 
 
 def battery_percent(payload: bytes) -> float:
     return min(100.0, int.from_bytes(payload[:2], "little") / 256)
 
 
-class AthenaAssembly(Assembly):
-    def __init__(self) -> None:
-        super().__init__(microvolts)
+class AthenaDecoder(ChunkBuffer):
+    def __init__(self, pulse: bool) -> None:
+        self._motion = SensorBuffer(MOTION_RATE, 256, _motion)
+        self._ppg = SensorBuffer(OPTICS_RATE, 256, _light)
+        super().__init__(microvolts, self._motion, self._ppg)
+        self._pulse_pairs = {tag: _pulse_pairs(tag) for tag in OPTICS if pulse}
         self.sequencer = Sequencer(1, _PACKETS_A_SECOND, self._add_packet, self.faults)
         self._tag: int | None = None
         self._next_block = 0
@@ -99,11 +123,18 @@ class AthenaAssembly(Assembly):
                     packed = packed[:_SAMPLE_BYTES] + packed[2 * _SAMPLE_BYTES : 3 * _SAMPLE_BYTES]
                 samples, counter = len(packed) // _SAMPLE_BYTES, packet[start - 4]
                 if tag == self._tag and (counter != self._next_block or self._packets_lost):
-                    self.skip(samples * self._blocks_lost(counter, samples, time))
+                    lost = samples * self._blocks_lost(counter, samples, time)
+                    self.dropped += 0 if self._packets_lost else lost
+                    self.skip(lost)
                 self._tag, self._next_block, self._packets_lost = tag, (counter + 1) % 256, 0
                 self.add(time, packed, samples)
             elif tag == MOTION:
-                self.set_turn(sum(math.hypot(*row[3:]) for row in motion(packet[start:end])) / 3)
+                packed = packet[start:end]
+                self.set_turn(_turning(packed))
+                self.add_to(self._motion, time, packet[start - 4], packed, 3)
+            elif tag in self._pulse_pairs:
+                pairs = self._pulse_pairs[tag](packet[start:end])
+                self.add_to(self._ppg, time, packet[start - 4], b"".join(pairs), len(pairs) // 2)
             elif tag in BATTERY:
                 self.battery = battery_percent(packet[start:end])
 

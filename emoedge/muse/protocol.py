@@ -13,11 +13,14 @@ CONTROL = _uuid(0x01)
 ELECTRODES = tuple(_uuid(number) for number in range(0x03, 0x07))
 """TP9, AF7, AF8 and TP10 of a Muse 2016, 2 or S."""
 GYROSCOPE = _uuid(0x09)
+ACCELEROMETER = _uuid(0x0A)
 TELEMETRY = _uuid(0x0B)
+INFRARED = _uuid(0x10)
+"""The pulse sensor of a Muse 2 or S. Its ambient and red channels are not used."""
 ATHENA = _uuid(0x13)
 """Every sensor of a Muse S Athena."""
 
-RATE = 256
+RATE, MOTION_RATE, OPTICS_RATE = 256, 52, 64
 
 _LONGEST_REPLY = 2048  # bytes; real ones have a few hundred, and a lost brace must not pile up
 

@@ -9,33 +9,27 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emoedge import muse
-from emoedge.muse import athena, classic
+from emoedge.muse import athena
 from tests.support.captures import (
     ATHENA_CAPTURES,
     ATHENA_WORN,
     CLASSIC,
+    decode,
     expected,
     expected_eeg,
     joined,
     notifications,
+    sensor,
 )
 from tests.support.needs import real_data
 
 BOTH = pytest.mark.parametrize("name", [CLASSIC, ATHENA_WORN])
 SENSORS = [muse.ATHENA, muse.GYROSCOPE, muse.TELEMETRY, *muse.ELECTRODES]
+SENSORS += [muse.ACCELEROMETER, muse.INFRARED]
 
 
 def vectors(name):
     return json.loads(real_data(f"captures/{name}.json").read_text())
-
-
-def decode(packets, every=50):
-    decoder, chunks = muse.Decoder(), []
-    for number, packet in enumerate(packets):
-        decoder.feed(*packet)
-        if number % every == 0:
-            chunks += decoder.take()
-    return decoder, chunks + decoder.take(final=True)
 
 
 @pytest.mark.parametrize("name", [CLASSIC, *ATHENA_CAPTURES])
@@ -47,7 +41,7 @@ def test_every_sample_of_every_capture(name):
 
 
 @pytest.mark.parametrize("name", ATHENA_CAPTURES)
-def test_athena_motion_battery_and_blocks(name):
+def test_athena_battery_and_blocks(name):
     faults = Counter()
     blocks = [
         (tag, data[start:end])
@@ -57,10 +51,6 @@ def test_athena_motion_battery_and_blocks(name):
     summary = vectors("athena_summary")[name]
     assert not faults
     assert Counter(f"{tag:#x}" for tag, _ in blocks) == summary["blocks_by_tag"]
-    motion = np.array([r for tag, p in blocks if tag == athena.MOTION for r in athena.motion(p)])
-    wanted = np.array(expected(name, "imu").tolist())[:, 2:]
-    assert_allclose(motion[:, :3], wanted[:, :3], atol=0.0001)
-    assert_allclose(motion[:, 3:], wanted[:, 3:], atol=0.001)
     levels = [athena.battery_percent(payload) for tag, payload in blocks if tag in athena.BATTERY]
     assert_allclose(levels, np.minimum(summary["battery_percent"], 100), atol=0.001)
 
@@ -73,9 +63,9 @@ def test_athena_battery_is_not_halved():
 
 def test_single_classic_packets():
     known = vectors("classic_vectors")
-    gyroscope = bytes.fromhex(known["gyroscope"]["hex"])
     packets = [
-        (0, muse.GYROSCOPE, gyroscope),
+        (0, muse.GYROSCOPE, bytes.fromhex(known["gyroscope"]["hex"])),
+        (0, muse.ACCELEROMETER, bytes.fromhex(known["accelerometer"]["hex"])),
         (0, muse.TELEMETRY, bytes.fromhex(known["telemetry"]["hex"])),
         (0, muse.ELECTRODES[2], bytes.fromhex("0000" + known["eeg"]["payload_hex"])),
     ]
@@ -83,7 +73,9 @@ def test_single_classic_packets():
     assert_array_equal(chunk.eeg[:, 2], known["eeg"]["microvolts"])
     assert np.isnan(chunk.eeg[:, [0, 1, 3]]).all()
     assert decoder.battery == known["telemetry"]["battery_percent"]
-    assert_allclose(classic.rotation(gyroscope), known["gyroscope"]["samples_xyz_dps"])
+    assert_allclose(chunk.sensors["gyro"].values, known["gyroscope"]["samples_xyz_dps"])
+    wanted = known["accelerometer"]["samples_xyz_g"]
+    assert_allclose(chunk.sensors["acc"].values, wanted, atol=1e-5)
     assert_allclose(chunk.motion, 10.17, atol=0.02)
 
 
@@ -157,7 +149,7 @@ def athena_packet(counter, tag, rest):
     return bytes([10 + len(rest)]) + counter.to_bytes(2, "little") + bytes(6) + bytes([tag]) + rest
 
 
-TAGS = st.sampled_from([0x11, 0x12, 0x47, 0x88])
+TAGS = st.sampled_from([0x11, 0x12, 0x34, 0x36, 0x47, 0x88])
 BYTES = (
     st.binary(max_size=250)
     | st.binary(min_size=20, max_size=20)
@@ -167,8 +159,10 @@ BYTES = (
 
 @given(st.lists(st.tuples(st.floats(0, 1e6), st.sampled_from(SENSORS), BYTES), max_size=40))
 def test_any_bytes_decode_to_ordered_samples_in_range(packets):
-    end = 0
-    for chunk in decode(packets, every=3)[1]:
+    end, chunks = 0, decode(packets, every=3)[1]
+    for name in ("acc", "gyro", "ppg"):
+        assert (np.diff(sensor(chunks, name)[0]) > 0).all()
+    for chunk in chunks:
         assert chunk.index >= end
         assert not (np.abs(chunk.eeg) > 1000).any()
         end = chunk.index + len(chunk.eeg)

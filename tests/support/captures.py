@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emoedge import muse
 from tests.support.needs import real_data
 
 CLASSIC = "classic_REPACKED_muse2016"
@@ -25,6 +26,15 @@ def notifications(name):
     return read_notifications(real_data(f"captures/{name}.tsv"))
 
 
+def decode(packets, every=50, **options):
+    decoder, chunks = muse.Decoder(**options), []
+    for number, packet in enumerate(packets):
+        decoder.feed(*packet)
+        if number % every == 0:
+            chunks += decoder.take()
+    return decoder, chunks + decoder.take(final=True)
+
+
 def expected(name, kind="eeg"):
     return np.genfromtxt(real_data(f"captures/{name}.{kind}.csv"), delimiter=",", names=True)
 
@@ -39,3 +49,11 @@ def joined(chunks):
     chunks = list(chunks)
     indices = np.concatenate([chunk.index + np.arange(len(chunk.eeg)) for chunk in chunks])
     return indices, np.concatenate([chunk.eeg for chunk in chunks])
+
+
+def sensor(chunks, name):
+    """The offset and the values of every sample of one sensor."""
+    found = [chunk.sensors[name] for chunk in chunks if name in chunk.sensors]
+    if not found:
+        return np.empty(0), np.empty((0, 0))
+    return np.concatenate([one.offsets for one in found]), np.vstack([one.values for one in found])
