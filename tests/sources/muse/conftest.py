@@ -5,7 +5,8 @@ from contextlib import ExitStack, suppress
 import pytest
 
 from emoedge.api import Chunk, Status
-from emoedge_plugins.sources.muse import adapters, inspection, radio, source
+from emoedge_plugins.sources.muse import bluez as bluez_module
+from emoedge_plugins.sources.muse import checks, discovery, source
 from emoedge_plugins.sources.muse.options import MuseOptions
 from tests.support.captures import CLASSIC, joined
 from tests.support.commands import wait_until
@@ -18,8 +19,8 @@ def start_bluez(monkeypatch, tmp_path):
     """Gives a fake BlueZ with a headband for each mapping of settings, addressed ...:01 onward."""
     # Whatever a test does, it must not reach this machine's own Bluetooth.
     monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/none")
-    monkeypatch.setattr(adapters, "SYSFS", tmp_path / "bluetooth")
-    monkeypatch.setattr(inspection, "_SECOND_LOOK", 0)
+    monkeypatch.setattr(bluez_module, "SYSFS", tmp_path / "bluetooth")
+    monkeypatch.setattr(checks, "_SECOND_LOOK", 0)
     with ExitStack() as stack:
 
         def start(*headbands, **settings):
@@ -66,9 +67,9 @@ class Listener:
 def listen(monkeypatch, start_bluez):
     """Runs sources on one event loop, as the daemon does."""
     monkeypatch.setattr(source, "_PAUSES", (0.05, 0.05))
-    monkeypatch.setattr(radio, "_SCAN_SECONDS", 0.5)
-    monkeypatch.setattr(radio, "_REST_SECONDS", 0.05)
-    monkeypatch.setattr(radio, "_LONG_REST_SECONDS", 0.05)
+    monkeypatch.setattr(discovery, "_SCAN_SECONDS", 0.5)
+    monkeypatch.setattr(discovery, "_REST_SECONDS", 0.05)
+    monkeypatch.setattr(discovery, "_LONG_REST_SECONDS", 0.05)
     monkeypatch.setattr(source, "_SETTLING", 0)
     monkeypatch.setattr(source, "_SHORTEST_GAP", 0)
     runner = asyncio.Runner()

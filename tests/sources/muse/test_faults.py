@@ -9,7 +9,7 @@ import psutil
 import pytest
 from numpy.testing import assert_allclose
 
-from emoedge_plugins.sources.muse import source, timeouts
+from emoedge_plugins.sources.muse import connection, source
 from tests.support.captures import ATHENA_WORN, CLASSIC, expected_eeg
 from tests.support.commands import wait_until
 
@@ -62,7 +62,7 @@ def test_no_ppg_no_aux_and_no_fixed_handles(start_bluez, listen):
     bluez = start_bluez({})
     listener = listen("muse-0001")
     listener.streams(seconds=7)
-    assert sorted(bluez.report(ONE)["subscribed"]) == [0x1, 0x3, 0x4, 0x5, 0x6, 0x9, 0xB]
+    assert sorted(bluez.report(ONE)["subscribed"]) == [0x1, 0x3, 0x4, 0x5, 0x6, 0x9, 0xA, 0xB]
     assert (listener.status["hardware"], listener.status["battery"]) == ("Muse 2016", 80)
     assert listener.chunks[-1].motion == pytest.approx(0.83, abs=0.01)
 
@@ -113,7 +113,7 @@ def test_connects_aborted_by_wifi_leak_nothing_and_are_logged_once(start_bluez, 
 
 
 def test_a_stack_that_stays_broken_asks_for_a_restart(start_bluez, listen, monkeypatch):
-    monkeypatch.setattr(timeouts, "_CALL_SECONDS", 0.3)
+    monkeypatch.setattr(connection, "_CALL_SECONDS", 0.3)
     start_bluez({}).set("adapter", scan_error="hang")
     listener = listen(restart_after=1)
     wait_until(lambda: listener.status.get("needs_restart"))
@@ -166,8 +166,9 @@ def test_athena_firmware_that_refuses_a_preset_and_the_start_command(start_bluez
     listener = listen()
     listener.streams()
     commands = bluez.report(ONE)["commands"]
-    assert {"p1035", "d"} <= set(commands)
-    assert "p1041" not in commands
+    assert [command for command in commands if command[0] == "p"] == ["p21", "p1021"]
+    assert "d" in commands
+    assert listener.status["preset"] == "p1021"
     assert listener.status["unknown_tags"] == 0
 
 

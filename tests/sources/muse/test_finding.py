@@ -10,7 +10,8 @@ import time
 import pytest
 
 from emoedge.registry import installed_plugins
-from emoedge_plugins.sources.muse import adapters, connection, radio, source, timeouts
+from emoedge_plugins.sources.muse import bluez as bluez_module
+from emoedge_plugins.sources.muse import connection, discovery, source
 from tests.support.commands import wait_until
 from tests.support.needs import program
 
@@ -54,12 +55,12 @@ def scan():
 
 def plug_in(name, bus, soft=0):
     """As sysfs shows an adapter."""
-    switch = adapters.SYSFS.parent / "devices" / bus / "bluetooth" / name / "rfkill1"
+    switch = bluez_module.SYSFS.parent / "devices" / bus / "bluetooth" / name / "rfkill1"
     switch.mkdir(parents=True)
     (switch / "hard").write_text("0\n")
     (switch / "soft").write_text(f"{soft}\n")
-    adapters.SYSFS.mkdir(exist_ok=True)
-    (adapters.SYSFS / name).symlink_to(switch.parent)
+    bluez_module.SYSFS.mkdir(exist_ok=True)
+    (bluez_module.SYSFS / name).symlink_to(switch.parent)
 
 
 def test_with_no_address_a_link_is_freed_once_its_process_has_died(
@@ -116,7 +117,7 @@ def test_only_a_device_that_proves_a_muse_is_kept_to(start_bluez, listen):
 
 def test_no_limit_starves_a_slow_headband_or_adapter(start_bluez, listen, monkeypatch):
     monkeypatch.setattr(connection, "_DISCOVERY", 0.4)
-    monkeypatch.setattr(timeouts, "_CALL_SECONDS", 0.4)
+    monkeypatch.setattr(connection, "_CALL_SECONDS", 0.4)
     stages = ("connect_seconds", "discovery_seconds", "subscribe_seconds")
     slow = [{"capture": "athena_new", stage: 0.65} for stage in stages]
     start_bluez(*slow, {}, adapters=2).set("hci1", scan_seconds=0.65)
@@ -143,8 +144,8 @@ def test_slow_headbands_do_not_hold_up_another(start_bluez, listen, monkeypatch)
 
 
 def test_missing_headbands_share_scans_and_ask_bluez_little_else(start_bluez, listen, monkeypatch):
-    monkeypatch.setattr(radio, "_SCAN_SECONDS", 0.2)
-    monkeypatch.setattr(radio, "_REST_SECONDS", 0.2)
+    monkeypatch.setattr(discovery, "_SCAN_SECONDS", 0.2)
+    monkeypatch.setattr(discovery, "_REST_SECONDS", 0.2)
     bluez = start_bluez(*[{"off": True}] * 3)
     listeners = []
     for address in (ONE, TWO, THREE):  # out of step at first
@@ -163,8 +164,8 @@ def test_missing_headbands_share_scans_and_ask_bluez_little_else(start_bluez, li
 
 
 def test_long_rests_do_not_hold_up_a_new_headband(start_bluez, listen, monkeypatch):
-    monkeypatch.setattr(radio, "_SCANS_BEFORE_LONG_RESTS", 2)
-    monkeypatch.setattr(radio, "_LONG_REST_SECONDS", 999)
+    monkeypatch.setattr(discovery, "_SCANS_BEFORE_LONG_RESTS", 2)
+    monkeypatch.setattr(discovery, "_LONG_REST_SECONDS", 999)
     bluez = start_bluez({"off": True}, {"off": True})
     gone = listen(ONE)
     wait_until(lambda: len(gone.problems) == 2)
@@ -216,7 +217,7 @@ def test_refusals_of_bluez_reach_doctor_and_the_log(start_bluez, listen, caplog)
 
 def test_refusals_of_the_headband_reach_health_and_the_log(start_bluez, listen, caplog):
     caplog.set_level(logging.INFO)
-    start_bluez({"refuse_notify": [0x09]}, {"refuse": ["d"]})
+    start_bluez({"refuse_notify": [0x09]}, {"refuse": ["d"]}, version="5.86")
     partly, wholly = listen(), listen(TWO, silence_timeout=0.5)
     partly.streams()
     assert "gyroscope ([org.bluez.Error.NotSupported]" in partly.status["refused"]

@@ -23,7 +23,8 @@ _BUS = """<busconfig><listen>{address}</listen><auth>EXTERNAL</auth><policy cont
 
 
 class FakeBluez:
-    def __init__(self, headbands, deny_access=False, adapters=1):
+    def __init__(self, headbands, deny_access=False, adapters=1, version="5.82"):
+        """`version` is BlueZ's, by default that of Raspberry Pi OS 13."""
         self._program = program("dbus-daemon")
         self._folder = Path(tempfile.mkdtemp(prefix="bluez"))  # a socket's path must be short
         address = f"unix:path={self._folder}/bus"
@@ -38,6 +39,7 @@ class FakeBluez:
                 address,
                 json.dumps(headbands, default=str),
                 str(adapters),
+                version,
             ],
             cwd=ROOT,
             stdin=subprocess.PIPE,

@@ -10,6 +10,7 @@ from tests.support.fake_bluez.headband import MUSE_SERVICE
 from tests.support.fake_bluez.objects import RefusalError
 
 SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
+NO_SOCKETS = ("absent", "refused")
 SOCKET_HOLDS = 150  # notifications of an Athena, by the kernel's default buffer
 
 
@@ -17,6 +18,8 @@ class Link:
     def __init__(self, objects, path, headband, adapter):
         self.objects, self.path, self.headband, self.adapter = objects, path, headband, adapter
         self.owners, self.sockets = {}, {}
+        self.ended = False
+        self.locked = adapter.locked.setdefault(path, set())
         headband.on_connect()
         headband.notify = self.notify
         objects.change(path, Connected=True)
@@ -29,9 +32,12 @@ class Link:
     async def _discover(self):
         """As in BlueZ, this goes on after Connect has returned."""
         await asyncio.sleep(self.headband.discovery_seconds)
+        if not self.headband.survives_request():
+            return
         service = f"{self.path}/service0100"
         self.objects.add(service, SERVICE, UUID=MUSE_SERVICE, Device=self.path)
         for number in self.headband.offered():
+            acquired = {"NotifyAcquired": number in self.locked}
             self.objects.add(
                 self.characteristic(number),
                 CHARACTERISTIC,
@@ -39,11 +45,12 @@ class Link:
                 Service=service,
                 Flags=["notify", "write-without-response"],
                 Notifying=False,
-                **({} if self.adapter.sockets == "absent" else {"NotifyAcquired": False}),
+                **({} if self.adapter.sockets == "absent" else acquired),
             )
         self.objects.change(self.path, ServicesResolved=True)
 
     def end(self):
+        self.ended = True
         self._discovery.cancel()
         self.headband.halt()
         self.headband.connected = False
@@ -59,12 +66,23 @@ class Link:
     async def on_call(self, call):
         number = 0x200 - int(call.path[-4:], 16)
         if call.member == "WriteValue":
-            return self.headband.on_write(bytes(call.body[0]))
-        if number in self.sockets:
+            if self.headband.survives_request():
+                self.headband.on_write(bytes(call.body[0]))
+            return None
+        if number in self.sockets or number in self.locked:
             raise RefusalError("NotPermitted", "Notify acquired")
+        acquiring = call.member == "AcquireNotify" and self.adapter.sockets not in NO_SOCKETS
+        self.headband.acquisitions += acquiring
+        if acquiring and self.adapter.version < "5.84":
+            # Until the headband agrees. If it never does, the lock lasts as long as bluetoothd.
+            self.locked.add(number)
+            self.objects.change(call.path, NotifyAcquired=True)
         await asyncio.sleep(self.headband.subscribe_seconds)
+        lost = self.ended or not self.headband.survives_request(number)
         if call.member == "AcquireNotify":
-            return self._acquire(call, number)
+            return self._acquire(call, number, lost)
+        if lost:
+            raise RefusalError("Failed", "Operation failed with ATT error: 0x0e")
         if number in self.headband.refuse_notify:
             raise RefusalError("NotSupported")
         self._subscribe(call, number, Notifying=True)
@@ -75,12 +93,16 @@ class Link:
         self.headband.subscribed.append(number)
         self.objects.change(call.path, **state)
 
-    def _acquire(self, call, number):
+    def _acquire(self, call, number, lost):
         fault = self.adapter.sockets
-        if fault in ("absent", "refused") or number in self.headband.refuse_notify:
+        if fault in NO_SOCKETS:
             raise RefusalError("NotSupported")
-        if fault == "hang":  # BlueZ never answers if the device refuses the subscription
+        failed = lost or number in self.headband.refuse_notify
+        if fault == "hang" or (failed and number in self.locked):
             return "hang"
+        if failed:
+            raise RefusalError("Failed", "Operation failed with ATT error: 0x0e")
+        self.locked.discard(number)
         ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET | socket.SOCK_NONBLOCK)
         # One that plays too fast must not overflow any sooner than a real one.
         backlog = deque(maxlen=1 + round(SOCKET_HOLDS * max(0, self.headband.speed - 1)))

@@ -11,9 +11,11 @@ from pathlib import Path
 
 from emoedge.muse import athena
 from tests.support.captures import read_notifications
-from tests.support.fake_bluez.wearer import plant
+from tests.support.fake_bluez.wearer import classic_sensors, plant
 
 CONTROL, GYROSCOPE, TELEMETRY, ATHENA = 0x01, 0x09, 0x0B, 0x13
+PPG = (0x0F, 0x10, 0x11)  # ambient, infrared and red
+WITH_OPTICS = {0x50, 0x51, 0x60, 0x61, *range(0x1031, 0x1037), *range(0x1041, 0x1047)}  # presets
 LAST_ELECTRODE = 0x04  # of a classic frame
 MUSE_SERVICE = "0000fe8d-0000-1000-8000-00805f9b34fb"
 SERIAL = "SERIAL-4711"
@@ -28,6 +30,7 @@ class Headband:
     named: str = ""  # if not as a Muse is
     services: list = field(default_factory=lambda: [MUSE_SERVICE])  # those that it advertises
     doing: str = ""  # "blinking", "clenching" or "closing the eyes"; on a classic one only
+    board: str = "RevE"  # of a classic one; "Blackcomb" is a Muse 2, which has PPG
 
     # Faults.
     off: bool = False
@@ -36,6 +39,11 @@ class Headband:
     lose: float = 0.0  # the share of notifications
     repeat: bool = False
     connect_error: str = ""  # "hang", or the text of BlueZ's error
+    drop_at_request: int = 0  # the next link ends at this request of the host's, unanswered
+    drop_at_subscription: int = 0  # or as this characteristic is subscribed to
+    drop_after: float = 0.0  # or after this many seconds, unless it streams by then
+    drop_blocks: float = 0.0  # the share of EEG that an Athena leaves out, with no packet lost
+    mute_presets: list = field(default_factory=list)  # taken, but then nothing is sent
     disconnect_error: str = ""
     connect_seconds: float = 0.05
     discovery_seconds: float = 0.0
@@ -48,6 +56,10 @@ class Headband:
     # What it has seen.
     connected: bool = False
     connects: int = 0
+    requests_to_start: int = 0  # how many the latest stream took
+    seconds_to_start: float = 0.0
+    acquisitions: int = 0  # calls of AcquireNotify
+    drops: int = 0  # of those planned above
     commands: list = field(default_factory=list)
     subscribed: list = field(default_factory=list)
     sockets: list = field(default_factory=list)  # those of `subscribed` that were acquired
@@ -60,12 +72,8 @@ class Headband:
         self._packets = [(at, int(uuid[4:8], 16), data) for at, uuid, data in packets]
         self._athena = self._packets[0][1] == ATHENA
         if not self._athena:  # the classic capture has EEG only
-            seconds = self._packets[-1][0]
-            turning = [
-                (n * 3 / 52, GYROSCOPE, b"\0\x40" * 10) for n in range(int(seconds * 52 / 3))
-            ]
-            charge = [(n, TELEMETRY, b"\0\0\xa0\0" + bytes(16)) for n in range(0, int(seconds), 10)]
-            self._packets = sorted(self._packets + turning + charge, key=lambda packet: packet[0])
+            others = classic_sensors(self._packets[-1][0])
+            self._packets = sorted(self._packets + others, key=lambda packet: packet[0])
         self._player = None
         self._chance = random.Random(self.address)
         self.notify = self.hang_up = None  # the service sets these
@@ -80,12 +88,34 @@ class Headband:
             return self.characteristics
         if self.bootloader:
             return [CONTROL]
-        return [CONTROL, ATHENA, 0x14, 0x15] if self._athena else [*range(1, 0x0C), 0x0F, 0x10]
+        if self._athena:
+            return [CONTROL, ATHENA, 0x14, 0x15]
+        return [*range(1, 0x0C), *(() if self.board == "RevE" else PPG)]
 
     def on_connect(self):
         self.connected, self.stalled, self.subscribed, self.sockets = True, False, [], []
         self.connects += 1
         self._preset, self._halted, self._starts = None, False, 0
+        self._requests, self._drop_at = 0, self.drop_at_request
+        self._began = time.monotonic()
+        if self.drop_after:
+            asyncio.get_running_loop().call_later(self.drop_after, self._drop_late, self.connects)
+        self.drop_at_request = self.drop_after = 0
+
+    def _drop_late(self, link):
+        if self.connected and self.connects == link and not self._player:
+            self.drops += 1
+            self.hang_up()
+
+    def survives_request(self, subscription=None):
+        """Whether the link outlasts this request. Each planned drop happens once."""
+        self._requests += 1
+        if self._requests != self._drop_at and subscription != self.drop_at_subscription:
+            return True
+        self.drop_at_subscription = 0
+        self.drops += 1
+        self.hang_up()
+        return False
 
     def halt(self):
         if self._player:
@@ -106,7 +136,7 @@ class Headband:
 
     def _obey(self, command):
         if command in ("v1", "v6"):
-            board, firmware = ("Athena", "3.1.19") if self._athena else ("RevE", "1.2.13")
+            board, firmware = ("Athena", "3.1.19") if self._athena else (self.board, "1.2.13")
             return {
                 "ap": "bootloader" if self.bootloader else "headset",
                 "sp": board,
@@ -126,7 +156,10 @@ class Headband:
             if command != ("dc001" if twice else "d"):
                 return {"rc": 255}
             self._starts += 1
-            if self._halted and self._preset and self._starts == 1 + twice:
+            ready = self._halted and self._preset and f"p{self._preset:X}" not in self.mute_presets
+            if ready and self._starts == 1 + twice:
+                self.requests_to_start, self._drop_at = self._requests, 0
+                self.seconds_to_start = time.monotonic() - self._began
                 self._player = asyncio.create_task(self._play())
         return None if command in ("L1", "k", "*1") else {}
 
@@ -148,18 +181,34 @@ class Headband:
 
     def _looped(self):
         """The capture over and over, with counters that go on, and the samples each completes."""
-        frames = sum(number in (0x03, ATHENA) for _, number, _ in self._packets)
+        counts = Counter(number for _, number, _ in self._packets)
+        frames = counts[0x03] + counts[ATHENA]
         seconds = self._packets[-1][0] * frames / (frames - 1)
         blocks = {}
         for lap in itertools.count() if self.loop else [0]:
             for at, number, original in self._packets:
+                if number in PPG and self._preset not in WITH_OPTICS:
+                    continue
                 data = bytearray(original)
                 place, order = (slice(1, 3), "little") if self._athena else (slice(2), "big")
-                counter = int.from_bytes(data[place], order) + lap * frames
+                counter = int.from_bytes(data[place], order) + lap * counts[number]
                 data[place] = (counter % 65536).to_bytes(2, order)
                 samples = 12 if number == LAST_ELECTRODE else 0
-                for tag, start, _ in athena.blocks(original, Counter()) if self._athena else ():
-                    blocks[tag] = (blocks[tag] + 1) % 256 if lap else original[start - 4]
-                    data[start - 4] = blocks[tag]
-                    samples += {athena.EEG: 4, athena.EEG_WITH_AUX: 2}.get(tag, 0)
+                if self._athena:
+                    data, samples = self._athena_packet(data, blocks, lap)
                 yield at + lap * seconds, number, bytes(data), samples
+
+    def _athena_packet(self, data, counters, lap):
+        """With only the blocks that its preset sends, and how many samples of EEG that makes."""
+        packet, samples = data[: athena.PACKET_HEADER], 0
+        for tag, start, end in athena.blocks(data, Counter()):
+            counters[tag] = data[start - 4] = (counters[tag] + 1) % 256 if lap else data[start - 4]
+            eeg = {athena.EEG: 4, athena.EEG_WITH_AUX: 2}.get(tag, 0)
+            samples += eeg
+            dark = tag in athena.OPTICS and self._preset not in WITH_OPTICS
+            if not (dark or (eeg and self._chance.random() < self.drop_blocks)):
+                packet += data[start - athena.BLOCK_HEADER : end]
+        if len(packet) == athena.PACKET_HEADER:  # no real packet is empty
+            packet += bytes([0x53]) + bytes(28)
+        packet[0] = len(packet)
+        return packet, samples

@@ -18,6 +18,7 @@ ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 @dataclass
 class Adapter:
     name: str
+    version: str  # of BlueZ; "" if main.conf gives the adapter another identity
 
     # Faults.
     powered: bool = True
@@ -39,12 +40,19 @@ class Adapter:
     def __post_init__(self):
         self.path = f"/org/bluez/{self.name}"
         self.connecting, self.scanners = {}, set()
+        self.locked = {}  # for each device's path, the characteristics that BlueZ has locked
+
+    @property
+    def modalias(self):
+        if not self.version:
+            return "bluetooth:v004Cp0000d0556"
+        return "usb:v1D6Bp0246d" + "".join(f"{int(part):02X}" for part in self.version.split("."))
 
 
 class Bluez:
-    def __init__(self, address, headbands, adapters):
+    def __init__(self, address, headbands, adapters, version):
         self.objects, self.tasks, self.links = Objects(address), set(), {}
-        self.adapters = {f"hci{n}": Adapter(f"hci{n}") for n in range(adapters)}
+        self.adapters = {f"hci{n}": Adapter(f"hci{n}", version) for n in range(adapters)}
         self.headbands = {settings["address"]: Headband(**settings) for settings in headbands}
         for headband in self.headbands.values():
             headband.hang_up = partial(self.drop, headband)
@@ -56,19 +64,22 @@ class Bluez:
             self.links.popitem()[1].end()
         await self.objects.join(self.on_message)
         for number, adapter in enumerate(self.adapters.values()):
-            adapter.connecting, adapter.scanners = {}, set()
+            adapter.connecting, adapter.scanners, adapter.locked = {}, set(), {}
             if adapter.power_seconds:
                 adapter.powered = False
                 switch_on = partial(self.set, adapter.name, {"powered": True})
                 asyncio.get_running_loop().call_later(adapter.power_seconds, switch_on)
             state = {"Address": f"B8:27:EB:00:00:{number:02X}", "Powered": adapter.powered}
-            self.objects.add(adapter.path, ADAPTER, Roles=["central"], **state)
+            self.objects.add(
+                adapter.path, ADAPTER, Roles=["central"], Modalias=adapter.modalias, **state
+            )
 
     def drop(self, headband):
         if link := self.links.pop(headband.address, None):
             link.end()
             self.objects.change(link.path, Connected=False, ServicesResolved=False)
-            self.objects.remove_below(link.path)
+            if not link.locked:  # BlueZ keeps them all, which matters only here
+                self.objects.remove_below(link.path)
 
     async def advertise(self):
         while True:
@@ -149,6 +160,8 @@ class Bluez:
         if call.member == "Connect":
             return await self.connect(adapter, headband, call)
         if call.member != "Disconnect":
+            if headband.address not in self.links:
+                raise RefusalError("Failed", "Not connected")
             return await self.links[headband.address].on_call(call)
         if headband.disconnect_error:
             raise RefusalError(headband.disconnect_error)
@@ -188,8 +201,8 @@ class Bluez:
                 self.drop(link.headband)
 
 
-async def serve(address, headbands, adapters):
-    bluez = Bluez(address, json.loads(headbands), int(adapters))
+async def serve(address, headbands, adapters, version):
+    bluez = Bluez(address, json.loads(headbands), int(adapters), version)
     advertising = asyncio.create_task(bluez.advertise())
     while line := await asyncio.to_thread(sys.stdin.readline):
         answer = None

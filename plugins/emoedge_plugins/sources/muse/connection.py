@@ -1,6 +1,9 @@
-"""One Bluetooth connection, through bleak. None is used twice, so old callbacks go nowhere."""
+"""One Bluetooth connection, through bleak, with its time limits and its claim on the headband."""
 
 import asyncio
+import hashlib
+import os
+import socket
 import sys
 import time
 from collections.abc import Callable
@@ -8,13 +11,23 @@ from contextlib import suppress
 
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
+from bleak.exc import BleakDBusError
 
-from emoedge.api import muse
+from emoedge.api import Message, muse
 from emoedge_plugins.sources.muse.bluez import RefusedError
-from emoedge_plugins.sources.muse.claim import Claim
-from emoedge_plugins.sources.muse.faults import TAKEN, LinkError, SlowError, StackError, describe
+from emoedge_plugins.sources.muse.errors import (
+    LinkError,
+    LockedOutError,
+    SlowError,
+    StackError,
+    TakenError,
+    describe,
+)
 from emoedge_plugins.sources.muse.sockets import Notification, NotificationSockets
-from emoedge_plugins.sources.muse.timeouts import Timeouts
+
+_CALL_SECONDS = 4.0  # a call takes milliseconds, or a few exchanges with the headband
+_LONGEST_CALL_SECONDS = 32.0  # Bluetooth itself gives up on a request after 30
+_LARGEST_FACTOR = 256  # takes the shortest limit that the options allow to its longest
 
 # Seconds.
 _TURN = 4.0  # a link commonly takes one to three; a slower one goes on while others use the radio
@@ -23,11 +36,67 @@ _DISCOVERY, _LONGEST_DISCOVERY = 30.0, 240.0  # bleak's own default, and twice t
 _GLANCE = 0.05  # bleak has no event for a link that is up but not yet explored
 _FAREWELL = 3.0  # for each step of closing, which a stopping daemon waits for
 
-_NEARER = "bring it nearer. Wi-Fi disturbs a Pi's own radio: use Ethernet, 5 GHz or a USB adapter"
+
+class Timeouts:
+    """Time limits that grow, so that none cuts a slow peer off for ever."""
+
+    def __init__(self) -> None:
+        self._factor = 1
+
+    def limit(self, usual: float, longest: float) -> float:
+        return max(usual, min(usual * self._factor, longest))
+
+    def call(self) -> float:
+        """For one call to BlueZ."""
+        return self.limit(_CALL_SECONDS, _LONGEST_CALL_SECONDS)
+
+    def lengthen(self) -> None:
+        self._factor = min(2 * self._factor, _LARGEST_FACTOR)
+
+    def reset(self) -> None:
+        self._factor = 1
+
+
+class Claim:
+    """Tells a link that another emoedge is using from one that a killed process left open.
+
+    It is an abstract socket, which is held while the link lasts and goes when its process dies.
+    """
+
+    def __init__(self) -> None:
+        self._held: socket.socket | None = None
+
+    def take(self, address: str) -> bool:
+        if sys.platform != "linux":  # elsewhere a link ends with its process
+            return True
+        self._held = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        try:
+            self._held.bind(_claim_name(address))
+        except OSError:
+            self.give_up()
+        return self._held is not None
+
+    def give_up(self) -> None:
+        if self._held:
+            self._held.close()
+        self._held = None
+
+
+def is_claimed(address: str) -> bool:
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe:
+        return probe.connect_ex(_claim_name(address)) == 0
+
+
+def _claim_name(address: str) -> str:
+    key = f"{os.environ.get('DBUS_SYSTEM_BUS_ADDRESS')} {address.upper()}".encode()
+    return f"\0emoedge-{hashlib.sha256(key).hexdigest()[:32]}"
 
 
 class Connection:
+    """One connection to a headband. None is used twice, so old callbacks go nowhere."""
+
     def __init__(self, timeouts: Timeouts, usual_seconds: float, on_drop: Callable[[], None]):
+        self.sockets_are_safe = False
         self.address: str | None = None
         self.characteristics: set[str] = set()
         self.connect_seconds = self.discovery_seconds = 0.0
@@ -51,7 +120,7 @@ class Connection:
     async def begin(self, device: BLEDevice) -> None:
         """The part of connecting that needs the radio to itself."""
         if not self._claim.take(device.address):
-            raise LinkError(TAKEN)
+            raise TakenError
         self.address, self._began = device.address.upper(), time.monotonic()
         whole = 2 * (_LONGEST_CONNECT + _LONGEST_DISCOVERY)  # never reached: ours are by stage
         self._client = BleakClient(device, lambda _: self._dropped(), timeout=whole)
@@ -62,13 +131,14 @@ class Connection:
         assert self._client
         assert self._connecting
         if not await self._await_link(self._connect_limit):
-            raise SlowError(f"the headband is found but does not connect (no answer); {_NEARER}")
+            raise SlowError(*_no_connection("no answer"))
         limit = self._timeouts.limit(_DISCOVERY, _LONGEST_DISCOVERY)
         await asyncio.wait([self._connecting], timeout=limit)
         if not self._connecting.done():
             raise SlowError(
+                Message("headband.slow"),
                 "the headband connects but is slow to list its services; it gets longer next "
-                "time. If this lasts, switch it off and on"
+                "time. If this lasts, switch it off and on",
             )
         try:
             self._connecting.result()
@@ -80,19 +150,18 @@ class Connection:
 
     async def subscribe_to_control(self, receive: Callable[[bytes], None]) -> None:
         """Never by socket, where BlueZ drops a reply that overtakes the subscription's own."""
-        assert self._client
         async with asyncio.timeout(self._timeouts.call()):
-            await self._client.start_notify(muse.CONTROL, lambda _, value: receive(bytes(value)))
+            await self._start_notify(muse.CONTROL, lambda _, value: receive(bytes(value)))
 
     async def subscribe_to_sensor(
         self, uuid: str, receive: Callable[[list[Notification]], None], by_socket: bool
     ) -> None:
-        assert self._client
+        by_socket = by_socket and self.sockets_are_safe and not self.by_dbus
         async with asyncio.timeout(self._timeouts.call()):
-            if by_socket and not self.by_dbus and await self._acquire(uuid, receive):
+            if by_socket and await self._acquire(uuid, receive):
                 return
             self.by_dbus += 1
-            await self._client.start_notify(
+            await self._start_notify(
                 uuid, lambda _, value: receive([(time.monotonic(), uuid, bytes(value))])
             )
 
@@ -143,10 +212,19 @@ class Connection:
         self.connect_seconds = self.connect_seconds or time.monotonic() - self._began
         return True
 
+    async def _start_notify(self, uuid: str, receive: Callable[[object, bytearray], None]) -> None:
+        assert self._client
+        try:
+            await self._client.start_notify(uuid, receive)
+        except BleakDBusError as error:
+            if error.dbus_error_details == "Notify acquired":  # BlueZ gives this no name of its own
+                raise LockedOutError from None
+            raise
+
     async def _acquire(self, uuid: str, receive: Callable[[list[Notification]], None]) -> bool:
         assert self._client
         characteristic = self._client.services.get_characteristic(uuid)
-        if sys.platform != "linux" or not characteristic:
+        if not characteristic:
             return False
         path, properties = characteristic.obj
         if "NotifyAcquired" not in properties:
@@ -172,7 +250,15 @@ def _connect_failure(error: Exception) -> Exception:
         return StackError(cause)
     if "connection-limit" in cause:
         return LinkError(
+            Message("headband.adapter_full"),
             "the Bluetooth adapter holds as many links as it can; add a USB adapter, and give "
-            "some headbands its name as their option 'adapter'"
+            "some headbands its name as their option 'adapter'",
         )
-    return LinkError(f"the headband is found but does not connect ({cause}); {_NEARER}")
+    return LinkError(*_no_connection(cause))
+
+
+def _no_connection(cause: str) -> tuple[Message, str]:
+    return Message("headband.no_connection"), (
+        f"the headband is found but does not connect ({cause}); bring it nearer. "
+        "Wi-Fi disturbs a Pi's own radio: use Ethernet, 5 GHz or a USB adapter"
+    )

@@ -6,14 +6,13 @@ import time
 from collections import Counter, deque
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, Literal
 
-from emoedge.api import Chunk, Packet, StreamInfo, muse
-from emoedge_plugins.sources.muse.connection import Connection
-from emoedge_plugins.sources.muse.faults import LinkError, SlowError, describe
+from emoedge.api import Chunk, Message, Packet, StreamInfo, muse
+from emoedge_plugins.sources.muse.connection import Connection, Timeouts
+from emoedge_plugins.sources.muse.errors import LinkError, LockedOutError, SlowError, describe
 from emoedge_plugins.sources.muse.options import MuseOptions
 from emoedge_plugins.sources.muse.sockets import Notification
-from emoedge_plugins.sources.muse.timeouts import Timeouts
 
 _RATE = StreamInfo().rate
 
@@ -26,19 +25,18 @@ _HURRIED = 0.7  # a second that came faster is a backlog, and says nothing of wh
 _BACKLOG = 30  # of EEG that nobody takes; the daemon has long called those seconds silent
 _BACKLOG_PACKETS = 4096  # as long, for a classic headband
 
-_DROPPED = (
-    "the link dropped; it is being made again. If this is frequent, charge the headband, "
-    "bring it nearer, or use Ethernet or a USB Bluetooth adapter"
-)
-
 
 class Link:
+    """The commands, replies and stream of one connection."""
+
     def __init__(self, options: MuseOptions, timeouts: Timeouts, by_socket: bool) -> None:
         self.connection = Connection(timeouts, options.connect_timeout, self._on_drop)
         self.timeouts = timeouts
-        self.decoder = muse.Decoder()
+        self.decoder = muse.Decoder(pulse=options.pulse)
         self.answers: dict[str, Any] = {}
         """Firmware, board and battery. The other keys of the replies identify the unit."""
+        self.preset: str | None = None
+        self.pulse_sensor: Literal["off", "on", "absent", "refused"] = "off"
         self.codes: list[str] = []
         self.notifications: Counter[str] = Counter()
         """How many came before the first EEG."""
@@ -78,12 +76,17 @@ class Link:
             else:
                 await self.connection.subscribe_to_sensor(uuid, self._on_data, self._by_socket)
 
-    async def subscribe_if_possible(self, uuid: str, what: str) -> None:
-        if uuid in self.connection.characteristics:
-            try:
-                await self.connection.subscribe_to_sensor(uuid, self._on_data, self._by_socket)
-            except Exception as error:
-                self.connection.refused[what] = describe(error)
+    async def subscribe_if_possible(self, uuid: str, what: str) -> bool:
+        if uuid not in self.connection.characteristics:
+            return False
+        try:
+            await self.connection.subscribe_to_sensor(uuid, self._on_data, self._by_socket)
+        except Exception as error:
+            if self._failure:
+                raise self._failure from None
+            self.connection.refused[what] = describe(error)
+            return False
+        return True
 
     async def ask(self, command: str, seconds: float) -> dict[str, Any]:
         """The reply, or nothing if none comes in time. Replies do not say what they answer."""
@@ -132,10 +135,13 @@ class Link:
     def _starting(self) -> Iterator[None]:
         try:
             yield
+        except LockedOutError:
+            raise
         except Exception as error:
             kind = SlowError if isinstance(error, TimeoutError) else LinkError
             raise self._failure or kind(
-                f"the headband does not start ({describe(error)}); switch it off and on"
+                Message("headband.no_start"),
+                f"the headband does not start ({describe(error)}); switch it off and on",
             ) from None
 
     def _tick_in(self, seconds: float) -> None:
@@ -154,14 +160,22 @@ class Link:
             return
         self.silent_seconds = self._quiet
         if index:
-            self._fail(LinkError("the headband stopped sending; the link is being made again"))
+            text = "the headband stopped sending; the link is being made again"
+            self._fail(LinkError(Message("headband.stopped"), text))
         else:
             cause = f" and refuses {self.refused}" if self.refused else ""
             advice = "switch it off and on, and charge it"
-            self._fail(SlowError(f"the headband connects but sends no EEG{cause}; {advice}"))
+            text = f"the headband connects but sends no EEG{cause}; {advice}"
+            self._fail(SlowError(Message("headband.no_eeg"), text))
 
     def _on_drop(self) -> None:
-        self._fail(LinkError(_DROPPED))
+        self._fail(
+            LinkError(
+                Message("headband.dropped"),
+                "the link dropped; it is being made again. If this is frequent, charge the "
+                "headband, bring it nearer, or use Ethernet or a USB Bluetooth adapter",
+            )
+        )
 
     def _fail(self, failure: LinkError) -> None:
         self._failure = self._failure or failure

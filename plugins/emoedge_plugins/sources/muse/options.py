@@ -15,6 +15,8 @@ class MuseOptions(Options):
     """A Bluetooth address or a name such as `Muse-1A2B`. Without it, the only Muse in reach."""
     adapter: str | None = None
     """A name such as `hci1`, or the adapter's own address, which no reboot changes."""
+    pulse: bool = False
+    """Switch on the optical sensor, which costs battery."""
     raw_packets: bool = False
     connect_timeout: float = Field(default=8, ge=0.5, le=60)
     """For the first attempt at a link, which commonly takes one to three seconds."""
@@ -23,6 +25,7 @@ class MuseOptions(Options):
     keep_alive: float = Field(default=10, ge=0.5, le=600)
     """As in muselsl, whose users saw links drop after ten minutes without it."""
     notification_sockets: bool = True
+    """Only where BlueZ is new enough for them to be safe."""
     reset_adapter: bool = False
     restart_after: float = Field(default=300, ge=1)
     """Long enough for an upgrade of BlueZ to pass without a restart."""

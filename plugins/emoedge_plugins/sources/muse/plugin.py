@@ -16,13 +16,13 @@ def _create(options: MuseOptions) -> Source:
 
 
 async def _discover(options: MuseOptions, seconds: float) -> Sequence[Mapping[str, Any]]:
-    from emoedge_plugins.sources.muse.inspection import discover
+    from emoedge_plugins.sources.muse.checks import discover
 
     return await discover(options.adapter, seconds)
 
 
 def _check(options: MuseOptions) -> Iterable[Finding]:
-    from emoedge_plugins.sources.muse.inspection import check
+    from emoedge_plugins.sources.muse.checks import check
 
     with ThreadPoolExecutor(1) as apart:  # the caller may have an event loop running
         return apart.submit(asyncio.run, check(options)).result()

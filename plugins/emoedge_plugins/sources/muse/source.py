@@ -7,20 +7,20 @@ from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from importlib import metadata
 
-from emoedge.api import Backoff, Chunk, Finding, SourceEvent, Status, StreamInfo
-from emoedge_plugins.sources.muse import diagnosis, startup
-from emoedge_plugins.sources.muse.faults import (
+from emoedge.api import Backoff, Chunk, Finding, Message, SourceEvent, Status, StreamInfo
+from emoedge_plugins.sources.muse import checks, startup
+from emoedge_plugins.sources.muse.connection import Timeouts
+from emoedge_plugins.sources.muse.discovery import Finder, shared_radios
+from emoedge_plugins.sources.muse.errors import (
     LinkError,
     NotFoundError,
+    RebootedError,
     SlowError,
     StackError,
     short_name,
 )
-from emoedge_plugins.sources.muse.finder import Finder
 from emoedge_plugins.sources.muse.link import Link
 from emoedge_plugins.sources.muse.options import MuseOptions
-from emoedge_plugins.sources.muse.radio import shared_radios
-from emoedge_plugins.sources.muse.timeouts import Timeouts
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,8 @@ _REMEMBERED_LINES = 32  # a cause is BlueZ's text, and may differ every time
 
 
 class MuseSource:
+    """The source of one headband, which connects again whenever its link ends."""
+
     info = StreamInfo(origin="live")
 
     def __init__(self, options: MuseOptions) -> None:
@@ -46,6 +48,7 @@ class MuseSource:
         self._finder = Finder(options, self._timeouts)
         self._backoff = Backoff(*_PAUSES)
         self._by_socket = options.notification_sockets
+        self._pulse = options.pulse
         self._connections = 0
         self._reboots = 0
         self._stack_failures = 0
@@ -81,8 +84,10 @@ class MuseSource:
         await self._finder.connect(link.connection)
         radios, connected = shared_radios(), time.monotonic()
         radios.spoken_for[self] = self._finder.headband
-        keep_alive = await startup.start(link, may_reboot=self._reboots < _MOST_REBOOTS)
-        streaming, next_report = False, 1
+        if self._options.pulse:
+            link.pulse_sensor = "refused"  # unless it is asked for, and starts
+        keep_alive = await startup.start(link, self._pulse, self._reboots < _MOST_REBOOTS)
+        streaming, next_report, has_pulse = False, 1, False
         try:
             async with aclosing(link.events(keep_alive)) as events:
                 async for event in events:
@@ -91,9 +96,10 @@ class MuseSource:
                         radios.streaming += 1
                         yield self._started(link, time.monotonic() - connected)
                     yield event
+                    has_pulse = has_pulse or (isinstance(event, Chunk) and "ppg" in event.sensors)
                     if link.decoder.index >= next_report:
                         next_report = link.decoder.index + _REPORT * self.info.rate
-                        yield self._report(link)
+                        yield self._report(link, has_pulse)
         finally:
             radios.streaming -= streaming
 
@@ -115,11 +121,10 @@ class MuseSource:
         )
         return Status(
             {
-                "problem": None,
-                "needs_restart": False,
-                "missing": False,
+                **_problem(None, None).values,
                 "hardware": hardware,
                 "firmware": firmware,
+                "preset": link.preset,
                 "reconnects": self._connections - 1,
                 "connect_seconds": round(connection.connect_seconds, 1),
                 "discovery_seconds": round(connection.discovery_seconds, 1),
@@ -127,30 +132,42 @@ class MuseSource:
             }
         )
 
-    def _report(self, link: Link) -> Status:
+    def _report(self, link: Link, has_pulse: bool) -> Status:
         if link.refused:
             self._log_once(f"it streams, but refused {link.refused}", level=logging.INFO)
-        unknown = link.decoder.faults.get("unknown tags", 0)
-        return Status({"battery": _battery(link), "unknown_tags": unknown, "refused": link.refused})
+        decoder = link.decoder
+        overdue = not has_pulse and decoder.index > _REPORT * self.info.rate
+        dark = link.pulse_sensor == "on" and overdue
+        return Status(
+            {
+                "battery": _battery(link),
+                "unknown_tags": decoder.faults.get("unknown tags", 0),
+                "headband_loss": round(decoder.dropped / decoder.index, 3),
+                "refused": link.refused,
+                "pulse_sensor": "refused" if dark else link.pulse_sensor,
+            }
+        )
 
     async def _failed(self, link: Link, error: LinkError | StackError) -> Status:
         if isinstance(error, StackError) or link.connection.address:
             # A link also ends when D-Bus, BlueZ or the adapter goes, through no fault of its own.
-            finding = await diagnosis.examine(self._options.adapter, self._timeouts.call())
+            _, finding = await checks.diagnose(self._options.adapter, self._timeouts.call())
             if finding.remedy:
-                return await self._stack_failed(finding, finding.subject == diagnosis.SERVICE)
+                return await self._stack_failed(finding, finding.subject == checks.SERVICE)
             if isinstance(error, StackError):
-                return await self._stack_failed(diagnosis.of_refused_scan(str(error)), True)
+                return await self._stack_failed(checks.refused_scan(str(error)), True)
         self._stack_failures = 0
-        if isinstance(error, startup.RebootedError):
+        if isinstance(error, RebootedError):
             self._reboots += 1
         if isinstance(error, SlowError):
             self._timeouts.lengthen()
         self._choose_way(link)
+        # A firmware may take a preset with pulse and then send nothing. EEG matters more.
+        mute = link.silent_seconds and not link.decoder.index and link.pulse_sensor == "on"
+        self._pulse = self._options.pulse and not mute
         evidence = _evidence(link) if link.codes and not link.decoder.index else ""
         self._log_once(str(error), evidence)
-        missing = isinstance(error, NotFoundError)
-        return Status({"problem": str(error), "needs_restart": False, "missing": missing})
+        return _problem(str(error), error.message, missing=isinstance(error, NotFoundError))
 
     def _choose_way(self, link: Link) -> None:
         """Sockets fail with some adapters and devices. After a link with no EEG, try the other."""
@@ -167,8 +184,10 @@ class MuseSource:
         broken_seconds = time.monotonic() - self._broken_since
         if broken_seconds < _SETTLING:
             advice = f"{finding.subject}: {finding.detail}; waiting for it to come back"
+            message: Message | None = Message("headband.bluetooth_waiting")
         else:
             advice = f"{finding.subject}: {finding.detail}; {finding.remedy}"
+            message = finding.message
         self._log_once(advice)
         stuck = restart_may_help and self._stack_failures >= _FAILURES_BEFORE_RESET
         if stuck and self._options.reset_adapter and (outcome := await self._finder.radio.reset()):
@@ -177,7 +196,7 @@ class MuseSource:
         overdue = broken_seconds >= self._options.restart_after
         # A restart would interrupt the headbands that still stream.
         needs_restart = restart_may_help and overdue and not shared_radios().streaming
-        return Status({"problem": advice, "needs_restart": needs_restart, "missing": False})
+        return _problem(advice, message, needs_restart=needs_restart)
 
     def _log_once(self, advice: str, evidence: str = "", level: int = logging.WARNING) -> None:
         if advice not in self._logged and len(self._logged) < _REMEMBERED_LINES:
@@ -187,6 +206,19 @@ class MuseSource:
     def _log(self, level: int, text: str) -> None:
         name = short_name(self._finder.headband)
         log.log(level, "%s%s", name, text, extra={"subject": id(self)})
+
+
+def _problem(
+    text: str | None, message: Message | None, *, missing: bool = False, needs_restart: bool = False
+) -> Status:
+    return Status(
+        {
+            "problem": text,
+            "problem_message": message.to_dict() if message else None,
+            "needs_restart": needs_restart,
+            "missing": missing,
+        }
+    )
 
 
 def _firmware(link: Link) -> str | None:
