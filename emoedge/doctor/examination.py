@@ -15,14 +15,14 @@ from pydantic import SecretStr
 
 from emoedge import __version__
 from emoedge.actions.context import ApplianceContext
-from emoedge.config import Setup, load_setup
+from emoedge.config import DeviceConfig, Setup, load_setup
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.options import Options
 from emoedge.contracts.plugins import Finding, Plugin, SinkPlugin
-from emoedge.doctor import daemon, machine, models
-from emoedge.doctor.findings import ASK_INSTALLER, fault, user_name, with_plain_words
+from emoedge.doctor import devices, machine
+from emoedge.doctor.findings import fault, user_name, with_plain_words
 from emoedge.files import state_dir
-from emoedge.models.library import Library
 from emoedge.registry import Registry, installed_plugins
 from emoedge.worker import Worker
 
@@ -33,7 +33,7 @@ Check = Callable[[], Iterable[Finding]]
 
 
 def examine(config: Path | None) -> Iterator[Finding]:
-    """Every finding has `plain` words."""
+    """Runs every check. Each finding has a `message`, and its English as `plain`."""
     return map(with_plain_words, _findings(config))
 
 
@@ -45,7 +45,7 @@ def _findings(config: Path | None) -> Iterator[Finding]:
         "emoedge",
         f"{__version__} on Python {platform.python_version()}, {platform.machine()}, "
         f"as user {user_name()}",
-        plain=f"This is emoedge {__version__}.",
+        message=Message("checkup.version", version=__version__),
     )
     registry, setup = installed_plugins(), None
     yield from _broken_plugins(registry)
@@ -53,28 +53,48 @@ def _findings(config: Path | None) -> Iterator[Finding]:
         try:
             setup = load_setup(config, registry)
         except EmoedgeError as error:
-            plain = f"The appliance's settings hold a mistake. {ASK_INSTALLER}"
-            yield fault("configuration", error, "correct the file", plain)
+            yield fault("configuration", error, "correct the file", Message("checkup.config_wrong"))
         else:
             yield _configuration(config, setup)
-            yield from _of_devices(setup)
-    seen = set()  # eight headbands share one adapter
-    for subject, check in _checks(setup, registry):
-        for finding in _run(subject, check):
+            yield from _hazards(setup)
+    context = ApplianceContext(setup.config.data_folder if setup else state_dir(), registry, setup)
+    seen: set[Finding] = set()  # eight headbands share one adapter
+
+    def new(findings: list[Finding]) -> Iterator[Finding]:
+        for finding in findings:
             if finding not in seen:
                 seen.add(finding)
                 yield finding
 
+    for subject, check in _checks(setup, context):
+        yield from new(_run(subject, check))
+    for device in setup.config.device if setup else ():
+        assert setup
+        yield from new(_of_device(device, setup, context, seen))
 
-def _checks(setup: Setup | None, registry: Registry) -> Iterator[tuple[str, Check]]:
-    library = Library(setup.config.data_folder if setup else state_dir(), registry)
-    yield "clock", machine.check_clock
-    yield "state folder", partial(machine.check_state_folder, library.state_dir)
-    yield "disk", partial(machine.check_disk, library.state_dir)
+
+def _of_device(
+    device: DeviceConfig, setup: Setup, context: ApplianceContext, earlier: set[Finding]
+) -> list[Finding]:
+    """What its source's check finds, and then the device, which must not contradict that."""
+    plugin, options = context.registry.sources[device.source], setup.source_options[device.id]
+    around = _run(plugin.name, partial(plugin.check, options)) if plugin.check else []
+    faults = [found for found in (*earlier, *around) if found.remedy]
+    check = partial(devices.check_device, device, setup, context, faults)
+    own = _run(f"device {device.id}", check)
+    if not own or own[0].remedy:  # a headband that is connected is not therefore well
+        around = [one for one in around if not one.message or one.message.code != "checkup.linked"]
+    return around + own
+
+
+def _checks(setup: Setup | None, context: ApplianceContext) -> Iterator[tuple[str, Check]]:
+    """All but those of the devices."""
+    registry, folder = context.registry, context.state_dir
+    yield "clock", partial(machine.check_clock, folder)
+    yield "state folder", partial(machine.check_state_folder, folder)
+    yield "disk", partial(machine.check_disk, folder)
     used: list[tuple[Plugin, Options]] = []
     if setup:
-        devices = setup.config.device
-        used += [(registry.sources[d.source], setup.source_options[d.id]) for d in devices]
         used += [(registry.sinks[name], given) for name, given in setup.sink_options.items()]
     if not (setup and setup.config.device) and (muse := registry.sources.by_name.get("muse")):
         used.append((muse, muse.options()))  # the first headband will need the radio
@@ -85,21 +105,18 @@ def _checks(setup: Setup | None, registry: Registry) -> Iterator[tuple[str, Chec
                 check = partial(check, node=setup.config.node)
             yield plugin.name, check
     if not setup:
-        plain = "The connection to the hub has not been checked."
-        unchecked = Finding("broker", "not checked; that needs a valid --config", plain=plain)
+        message = Message("checkup.broker_unchecked")
+        unchecked = Finding("broker", "not checked; that needs a valid --config", message=message)
         yield "broker", lambda: [unchecked]
     lsl = registry.sources.by_name.get("lsl")
-    if lsl and not any(plugin.name == "lsl" for plugin, _ in used):
+    sources = [device.source for device in setup.config.device] if setup else []
+    if lsl and "lsl" not in (*sources, *(plugin.name for plugin, _ in used)):
         yield "liblsl", partial(_if_needed, lsl)
     for classifier in registry.classifiers:
         if classifier.check:
             yield classifier.name, partial(_if_needed, classifier)
-    yield "models", partial(models.check_library, library)
-    if setup:
-        context = ApplianceContext(library.state_dir, registry, setup)
-        for device in setup.config.device:
-            yield f"device {device.id}", partial(models.check_device, device, setup, context)
-            yield f"device {device.id}", partial(daemon.check_source, device, library.state_dir)
+    yield "models", partial(devices.check_library, context.library)
+    yield "wearers' stores", partial(devices.check_stores, context)
 
 
 def _run(subject: str, check: Check) -> list[Finding]:
@@ -107,10 +124,9 @@ def _run(subject: str, check: Check) -> list[Finding]:
     try:
         return worker.submit(lambda: list(check())).result(PATIENCE_SECONDS)
     except TimeoutError:
-        plain = f"The check of {subject} got no answer. Switch the appliance off and on."
-        return [
-            Finding(subject, "the check got no answer", "restart the machine and try again", plain)
-        ]
+        remedy = "restart the machine and try again"
+        message = Message("checkup.no_answer", subject=subject)
+        return [Finding(subject, "the check got no answer", remedy, message=message)]
     except EmoedgeError as error:
         return [fault(subject, error, "check its options")]
     except Exception as error:
@@ -125,8 +141,10 @@ def _if_needed(plugin: Plugin) -> Iterator[Finding]:
     assert plugin.check
     for found in plugin.check(plugin.options.model_construct()):
         advice = f" (matters only if you use {plugin.name}: {found.remedy})" if found.remedy else ""
-        plain = f"An optional part, {found.subject}, is {'not ' * bool(advice)}installed."
-        yield Finding(found.subject, found.detail + advice, plain=plain)
+        message = Message(
+            "checkup.part_absent" if advice else "checkup.part_present", name=found.subject
+        )
+        yield Finding(found.subject, found.detail + advice, message=message)
 
 
 def _broken_plugins(registry: Registry) -> Iterator[Finding]:
@@ -135,11 +153,11 @@ def _broken_plugins(registry: Registry) -> Iterator[Finding]:
             f"plugin {name}",
             problem,
             "upgrade or uninstall the package that brings it",
-            f"A part of the software, {name}, does not start. {ASK_INSTALLER}",
+            message=Message("checkup.plugin_broken", name=name),
         )
     if not registry.broken:
         count = sum(len(catalogue.by_name) for catalogue in registry.catalogues)
-        yield Finding("plugins", f"all {count} load", plain="Every part of the software starts.")
+        yield Finding("plugins", f"all {count} load", message=Message("checkup.plugins_load"))
 
 
 def _configuration(path: Path, setup: Setup) -> Finding:
@@ -153,23 +171,22 @@ def _configuration(path: Path, setup: Setup) -> Finding:
             "configuration",
             f"{path} holds a secret that every user can read",
             f"run: {sudo}chmod o-r {shlex.quote(str(path))}",
-            f"A password is kept where every user of the appliance can read it. {ASK_INSTALLER}",
+            message=Message("checkup.secret_readable"),
         )
     detail = f"{path} is valid, for node {setup.config.node}"
-    return Finding("configuration", detail, plain="The settings can be read.")
+    return Finding("configuration", detail, message=Message("checkup.config_valid"))
 
 
-def _of_devices(setup: Setup) -> Iterator[Finding]:
+def _hazards(setup: Setup) -> Iterator[Finding]:
     for warning in setup.warnings:
         # Its remedy may name keys of the file, but its cause is told in ordinary words.
         found = fault("configuration", EmoedgeError(warning), "correct the file")
-        plain = f"The settings need attention: {found.detail}. {ASK_INSTALLER}"
-        yield replace(found, plain=plain)
+        yield replace(found, message=Message("checkup.config_unsafe", cause=found.detail))
     if not setup.config.device:
         yield Finding(
             "headbands",
             "there is none yet; add one on the page, or with a [[device]] table",
-            plain="No headband has been added yet.",
+            message=Message("checkup.no_headband"),
         )
     on_each_adapter = Counter(
         getattr(setup.source_options[device.id], "adapter", None)
@@ -181,5 +198,5 @@ def _of_devices(setup: Setup) -> Iterator[Finding]:
             "headbands",
             f"{most} share one adapter, which may hold only {_LINKS_OF_AN_ADAPTER} links; if some "
             "never connect, add a USB adapter and give each device its option 'adapter'",
-            plain=f"{most} headbands share one Bluetooth radio. Some may not get a connection.",
+            message=Message("checkup.adapter_crowded", number=most),
         )

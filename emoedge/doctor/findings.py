@@ -5,23 +5,26 @@ import pwd
 from dataclasses import replace
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.plugins import Finding
 
-ASK_INSTALLER = "Ask whoever installed the appliance to look at it."
 
-
-def fault(subject: str, error: EmoedgeError, remedy: str, plain: str | None = None) -> Finding:
-    """`remedy` serves if the error does not end in one of its own."""
+def fault(
+    subject: str, error: EmoedgeError, remedy: str, message: Message | None = None
+) -> Finding:
+    """A finding for an error. `remedy` serves if the error does not end in one of its own."""
     cause, _, own = str(error).rpartition("; ")
-    return Finding(subject, cause, own, plain) if cause else Finding(subject, own, remedy, plain)
+    return Finding(subject, cause or own, own if cause else remedy, message=message)
 
 
 def with_plain_words(finding: Finding) -> Finding:
     """A plugin need give none, and its detail may hold commands and error numbers."""
-    if finding.plain:
+    if finding.message:
         return finding
-    outcome = f"found a fault. {ASK_INSTALLER}" if finding.remedy else "passed."
-    return replace(finding, plain=f"The check of {finding.subject} {outcome}")
+    if finding.plain:
+        return replace(finding, message=Message.verbatim(finding.plain))
+    code = "checkup.failed" if finding.remedy else "checkup.passed"
+    return replace(finding, message=Message(code, subject=finding.subject))
 
 
 def user_name(uid: int | None = None) -> str:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from emoedge.contracts.errors import EmoedgeError
@@ -92,7 +92,8 @@ async def _take_steps(
 
 def _no_signal(problem: str) -> Finding:
     plain = "The headband sends no signal. Charge it, switch it on and bring it near."
-    return fault("connection", EmoedgeError(problem), "try again with a longer --wait", plain)
+    found = fault("connection", EmoedgeError(problem), "try again with a longer --wait")
+    return replace(found, plain=plain)
 
 
 def _of_connection(status: Mapping[str, Any]) -> Iterator[Finding]:
@@ -103,6 +104,7 @@ def _of_connection(status: Mapping[str, Any]) -> Iterator[Finding]:
             f"linked in {status['connect_seconds']} s, services discovered in "
             f"{status.get('discovery_seconds')} s, notifications by {status.get('notifications')}"
         )
+        detail += f", preset {status['preset']}" if status.get("preset") else ""
         refused = f"; refused, but not needed: {status['refused']}" if status.get("refused") else ""
         yield Finding("connection", detail + refused, plain="The headband connects.")
     if (battery := status.get("battery")) is None:
@@ -133,6 +135,12 @@ def _of_loss(monitor: StreamMonitor) -> Finding:
     if unread:
         remedy = "this firmware is new to emoedge, so report this, with the file of --report"
         return Finding("loss", f"{detail}; unknown blocks: {unread}", remedy, plain)
+    inside = monitor.status.get("headband_loss") or 0
+    if inside:
+        detail += f"; left out by the headband itself: {inside:.1%}"
+    if loss > _MOST_LOSS and inside > loss / 2 and not drops:
+        remedy = "the radio is not the cause, so report this, with the file of --report"
+        return Finding("loss", detail, remedy, "The headband itself leaves out part of its signal.")
     if loss > _MOST_LOSS or drops:
         remedy = "come nearer, or use Ethernet, 5 GHz Wi-Fi or a USB Bluetooth adapter"
         return Finding("loss", detail, remedy, f"{plain} Bring the headband nearer.")

@@ -15,16 +15,18 @@ import pytest
 from emoedge.actions.context import local_context
 from emoedge.api import Finding, SinkPlugin, StreamInfo, install_command
 from emoedge.cli.main import main
+from emoedge.config.home import HOME_FILE, Home, write_home
 from emoedge.doctor import examination, machine
 from emoedge.doctor.findings import with_plain_words
 from emoedge.models.library import Library
 from emoedge.registry import Registry, installed_plugins
+from emoedge_plugins.sources.muse import checks
 from tests.support.broker import Broker, free_port
 from tests.support.captures import CLASSIC
 from tests.support.commands import refusal, run, wait_until
 from tests.support.daemon import Daemon, simulated, write_config
 from tests.support.fake_bluez import FakeBluez
-from tests.support.needs import real_data
+from tests.support.needs import ROOT, real_data
 
 TECHNICAL = re.compile(r"sudo|ctl\b|pip |Err|org\.|--|/|\[|hci\d|D-Bus")
 
@@ -103,7 +105,9 @@ def test_without_a_configuration_it_checks_bluetooth_and_contacts_no_broker():
 def test_json_has_one_whole_finding_a_line():
     said = run("emoedge", "doctor", "--json", status=1).stdout
     findings = [json.loads(line) for line in said.splitlines()]
-    assert all(list(found) == ["subject", "detail", "remedy", "plain"] for found in findings)
+    assert all(
+        list(found) == ["subject", "detail", "remedy", "plain", "message"] for found in findings
+    )
     assert all(found["plain"].endswith(".") for found in findings)
     assert [found["subject"] for found in findings if found["remedy"]] == ["Bluetooth service"]
 
@@ -167,10 +171,42 @@ def test_what_the_running_daemon_meets_is_told(tmp_path, monkeypatch):
         with Daemon(tmp_path, muse("a", "01"), muse("off", "02"), sink={"jsonl": {}}) as daemon:
             wait_until(lambda: "busy" in daemon.log and "not found" in daemon.log)
             findings = list(examination.examine(daemon.config))
+            bluez.set("adapter", powered=False)
+            monkeypatch.setattr(checks, "_SECOND_LOOK", 0)
+            wait_until(lambda: daemon.log.count("is switched off") >= 2)
+            adapter_off = list(examination.examine(daemon.config))
     (refused,) = [found for found in findings if found.remedy]
     assert (refused.subject, "busy" in refused.detail) == ("device a", True)
     assert not TECHNICAL.search(refused.plain)
-    assert any("off is not in reach" in found.plain for found in findings)
+    assert refused.message.params["advice"]["code"] == "headband.no_connection"
+    devices = [found for found in findings if found.subject.startswith("device")]
+    assert [found.message.code for found in devices] == [
+        "checkup.device_silent",
+        "checkup.device_missing",
+    ]
+    (fault,) = [found for found in adapter_off if found.remedy]
+    assert fault.message.code == "checkup.bluetooth_off"
+    assert not any(found.subject.startswith("device") for found in adapter_off)
+
+
+def test_a_damaged_store_is_found_though_its_wearer_has_no_headband(doctor, state_dir):
+    shutil.copytree(ROOT / "tests/promises/v1/state/wearers", state_dir / "wearers")
+    assert "wearers' stores: all 1 open" in doctor(0)
+    (state_dir / "wearers/ada/wearer.db").write_bytes(b"not a database" * 999)
+    assert "FAULT wearer ada: the wearer's store is damaged" in doctor(1)
+    assert "device one" not in doctor(1, simulated(wearer="ada"))
+
+
+def test_the_clock_is_right_only_in_a_zone_that_someone_chose(state_dir, monkeypatch):
+    monkeypatch.setenv("TZ", "Europe/London")
+    (unset,) = machine.check_clock(state_dir)
+    assert "keeps London time" in unset.plain
+    assert "right" not in unset.plain
+    write_home(state_dir, Home(zone="Asia/Tokyo"))
+    (chosen,) = machine.check_clock(state_dir)
+    assert (chosen.plain, "in Asia/Tokyo" in chosen.detail) == ("The clock is right.", True)
+    (state_dir / HOME_FILE).write_text("{")
+    assert [bool(found.remedy) for found in machine.check_clock(state_dir)] == [True, False]
 
 
 def test_a_missing_configuration_is_bad_input(tmp_path):
@@ -186,7 +222,7 @@ def test_a_clock_that_is_not_known_to_be_right(doctor, tmp_path, answer, faults,
 
 
 def test_a_clock_that_was_never_set(doctor, monkeypatch):
-    monkeypatch.setattr(machine, "datetime", SimpleNamespace(now=lambda: datetime(1970, 1, 2)))
+    monkeypatch.setattr(machine, "datetime", SimpleNamespace(now=lambda _: datetime(1970, 1, 2)))
     assert "is in the past" in doctor(1)
 
 
@@ -219,9 +255,11 @@ def test_a_damaged_model_and_the_device_that_chose_it(doctor, state_dir):
     local_context(None).pauses.pause("one", "one", now=1.0)
     assert "model mine (untrained) fits source simulator; it is PAUSED" in doctor(0)
     path.write_bytes(path.read_bytes()[:100])
-    said = doctor(2)
+    said = doctor(1)
     assert f"delete {path}" in said
-    assert "models use NAME --device one" in said
+    assert "device one" not in said
+    path.unlink()
+    assert "models use NAME --device one" in doctor(1)
 
 
 def test_a_model_that_does_not_exist(doctor):

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -65,8 +66,16 @@ def test_a_wearer_who_does_nothing_on_a_lossy_link_fails():
     assert faults(findings) == {"blinks", "jaw", "closed eyes", "loss", "rate"}, findings
 
 
+@pytest.mark.parametrize(("inside", "remedy"), [(0, "come nearer"), (0.029, "radio is not the")])
+def test_loss_inside_the_headband_is_not_blamed_on_the_distance(inside, remedy):
+    monitor = stream.StreamMonitor(None, print)
+    monitor.seconds = [SimpleNamespace(quality=SimpleNamespace(loss=0.03))]
+    monitor.status = {"headband_loss": inside}
+    assert remedy in headband._of_loss(monitor).remedy
+
+
 def test_a_headband_that_is_off(monkeypatch, capsys):
-    monkeypatch.setattr("emoedge_plugins.sources.muse.radio._SCAN_SECONDS", 0.1)
+    monkeypatch.setattr("emoedge_plugins.sources.muse.discovery._SCAN_SECONDS", 0.1)
     with fake_headband(off=True) as bluez:
         monkeypatch.setenv(*next(iter(bluez.environment.items())))
         assert main(["doctor", "--headband", "--wait", "2"]) == 1
