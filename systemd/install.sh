@@ -2,6 +2,7 @@
 # Installs, upgrades or removes the emoedge service. docs/deployment.md describes it.
 set -euo pipefail
 umask 022
+BEGIN='# Added by emoedge.' END='# End of what emoedge added.'
 
 usage() {
     cat <<'END'
@@ -52,6 +53,8 @@ read_arguments() {
     unit=$root/etc/systemd/system/emoedge.service
     command=$root/usr/local/bin/emoedge
     rule=$root/etc/udev/rules.d/70-emoedge.rules
+    bluez_conf=$root/etc/bluetooth/main.conf
+    journal_conf=$root/etc/systemd/journald.conf.d/45-emoedge.conf
 }
 
 # Whether there is a service manager to talk to. A chroot or a scratch root has none.
@@ -108,6 +111,27 @@ unblock_bluetooth() {
         say "unblocking the Bluetooth adapter $(<"$radio/name")"
         echo 0 >"$radio/soft" || say "it stays blocked; run 'sudo rfkill unblock bluetooth'"
     done
+}
+
+# Linux ends a link after 0.42 s without an answer. This gives it the 3 s of `silence_timeout`.
+# BlueZ reads only this one file, so the lines go there, unless it has a timeout of its own.
+lengthen_link_timeout() {
+    [[ -f $bluez_conf ]] || return 0
+    ! grep -q '^\s*ConnectionSupervisionTimeout\s*=' "$bluez_conf" || return 0
+    say "setting ConnectionSupervisionTimeout in $bluez_conf, and restarting Bluetooth"
+    # A section may come twice. The empty line ends a last line that has no end.
+    printf '\n%s\n[LE]\nConnectionSupervisionTimeout=300\n%s\n' "$BEGIN" "$END" >>"$bluez_conf"
+    if is_live; then systemctl try-restart bluetooth || say "Bluetooth did not restart"; fi
+}
+
+# Raspberry Pi OS 13 keeps the journal in memory, so a restart would erase the log of the fault.
+keep_journal() {
+    [[ -f $root/usr/lib/systemd/journald.conf.d/40-rpi-volatile-storage.conf ]] || return 0
+    [[ ! -e $journal_conf ]] || return 0
+    say "keeping the journal on the card from now on"
+    mkdir -p "${journal_conf%/*}"
+    printf '# Installed by emoedge.\n[Journal]\nStorage=persistent\n' >"$journal_conf"
+    if is_live; then systemctl restart systemd-journald systemd-journal-flush || true; fi
 }
 
 pip_install() { "$release/bin/python" -m pip install --quiet --disable-pip-version-check "$@" >&2; }
@@ -254,14 +278,16 @@ install_or_upgrade() {
         say "the service was stopped, and stays so until 'sudo systemctl start emoedge'"
     fi
     unblock_bluetooth
+    keep_journal
     activate "$release"
     [[ -n $previous ]] || systemctl --quiet --root="${root:-/}" enable emoedge.service
+    if $wanted && is_live && [[ -n $previous ]]; then
+        systemctl stop emoedge
+        copy_stores || fail "the wearers' stores cannot be copied; make room, and run this again"
+        copied=true
+    fi
+    lengthen_link_timeout # only now, since its restart also ends a lock-out by the old version
     if $wanted && is_live; then
-        if [[ -n $previous ]]; then
-            systemctl stop emoedge
-            copy_stores || fail "the wearers' stores cannot be copied; make room, and run this again"
-            copied=true
-        fi
         systemctl restart emoedge || fail "the service did not start; see 'journalctl -u emoedge'"
     fi
     trap - EXIT
@@ -277,7 +303,8 @@ remove() {
         if is_live; then systemctl stop emoedge; fi
         systemctl --quiet --root="${root:-/}" disable emoedge.service
     fi
-    rm -rf -- "$unit" "$command" "$rule" "$home"
+    rm -rf -- "$unit" "$command" "$rule" "$journal_conf" "$home"
+    if [[ -f $bluez_conf ]]; then sed -i "/^$BEGIN\$/,/^$END\$/d" "$bluez_conf"; fi
     if $purge; then
         rm -rf -- "$etc" "$unit.d"
         if [[ -d $state ]]; then

@@ -17,6 +17,7 @@ systemctl() {
     case $* in
     *--root=*) command systemctl "$@" ;;
     is-active*) echo "${SERVICE:-active}" ;;
+    *bluetooth | *journal*) echo "$*" >>"$root/restarted" ;;
     restart*)
         "$command" --version >>"$root/started"
         [[ $(tail -n 1 "$root/started") != *$VERSION ]] || (cd "$state" && eval "${ON_START:-}")

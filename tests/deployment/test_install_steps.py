@@ -1,5 +1,6 @@
 """The installer's decisions."""
 
+import configparser
 import os
 import shutil
 import stat
@@ -148,6 +149,38 @@ def test_a_first_installation_unblocks_bluetooth_and_nothing_else(scratch):
     radios[1].write_text("1\n")
     Machine(scratch).install("2")
     assert radios[1].read_text() == "1\n"
+
+
+@pytest.mark.parametrize(
+    ("before", "timeout"),
+    [
+        ("[LE]\n#ConnectionSupervisionTimeout=\n[Policy]\nAutoEnable=true", "300"),
+        ("[LE]\nConnectionSupervisionTimeout = 100\n", "100"),
+    ],
+)
+def test_a_link_gets_three_seconds_unless_someone_chose_otherwise(scratch, before, timeout):
+    (conf := scratch / "etc/bluetooth/main.conf").parent.mkdir(parents=True)
+    conf.write_text(before)
+    for version in "12":
+        Machine(scratch).install(version)
+    (parser := configparser.ConfigParser(strict=False)).read(conf)
+    assert parser["LE"]["ConnectionSupervisionTimeout"] == timeout
+    assert conf.read_text().count("\nConnectionSupervisionTimeout") == 1
+    assert (scratch / "restarted").exists() == (timeout == "300")
+    Machine(scratch).install("", "--uninstall")
+    assert conf.read_text().strip() == before.strip()
+
+
+def test_the_journal_is_made_to_outlast_a_restart_only_where_the_system_forbids_that(machine):
+    ours = machine.root / "etc/systemd/journald.conf.d/45-emoedge.conf"
+    assert not ours.exists()
+    theirs = machine.root / "usr/lib/systemd/journald.conf.d/40-rpi-volatile-storage.conf"
+    theirs.parent.mkdir(parents=True)
+    theirs.touch()
+    machine.install("2")
+    assert "Storage=persistent" in ours.read_text()
+    machine.install("", "--uninstall")
+    assert not ours.exists()
 
 
 def test_only_with_lsl_does_the_service_wait_for_the_network(machine):

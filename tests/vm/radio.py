@@ -107,6 +107,7 @@ class _Controller(Controller):
     le_features = hci.LeFeatureMask.LE_ENCRYPTION  # so legacy scanning, as on a Pi 3
     le_acl_data_packet_length = 251
     refuses_scans = False  # until it is reset
+    supervision_timeout = None  # as the host asked for its latest link, in hundredths of a second
 
     def lose_power(self):
         """Its peers find out by their timeout."""
@@ -130,6 +131,10 @@ class _Controller(Controller):
         if self.refuses_scans and command.le_scan_enable:
             return hci.HCI_StatusReturnParameters(Code.COMMAND_DISALLOWED_ERROR)
         return super().on_hci_le_set_scan_enable_command(command)
+
+    def on_hci_le_create_connection_command(self, command):
+        self.supervision_timeout = command.supervision_timeout
+        return super().on_hci_le_create_connection_command(command)
 
     def on_hci_le_create_connection_cancel_command(self, command):
         pending, self.pending_le_connection = self.pending_le_connection, None
@@ -178,6 +183,7 @@ class _Muse:
         device.add_service(gatt.Service("FE8D", list(offered.values())))
         self._handles = {number: one.handle for number, one in offered.items()}
         device.gatt_server.write_cccd = self._subscribe
+        device.gatt_server.on_gatt_pdu = partial(self._request, device.gatt_server.on_gatt_pdu)
         device.on("connection", self._connected)
         await device.power_on()
         name = headband.name.encode()
@@ -215,6 +221,14 @@ class _Muse:
         self._headband.on_connect()
         self._headband.adapter = connection.peer_address.to_string(with_type_qualifier=False)
         connection.on("disconnection", self._restart)
+
+    def _request(self, answer, bearer, request):
+        subscription = None
+        if isinstance(request, att.ATT_Write_Request):  # its descriptor follows each value
+            numbers = {handle + 1: number for number, handle in self._handles.items()}
+            subscription = numbers.get(request.attribute_handle)
+        if self._headband.survives_request(subscription):
+            answer(bearer, request)
 
     def _subscribe(self, _, characteristic, value):
         number = next(n for n, handle in self._handles.items() if handle == characteristic.handle)

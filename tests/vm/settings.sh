@@ -14,6 +14,9 @@ ln -sf /srv/share/inside/sitecustomize.py etc/python3.13/sitecustomize.py
 # As on Raspberry Pi OS, every radio starts blocked, and the first user has sudo.
 echo 'options rfkill default_state=0' >etc/modprobe.d/rfkill_default.conf
 echo hci_uart >etc/modules-load.d/bluetooth.conf
+# Its journal is kept in memory, too.
+mkdir -p usr/lib/systemd/journald.conf.d
+printf '[Journal]\nStorage=volatile\n' >usr/lib/systemd/journald.conf.d/40-rpi-volatile-storage.conf
 systemd-sysusers --root="$root" --inline 'u pi 1000 - /home/pi /bin/bash'
 install -d -o 1000 -g 1000 -m 700 home/pi
 echo 'pi ALL=(ALL) NOPASSWD: ALL' >etc/sudoers.d/pi

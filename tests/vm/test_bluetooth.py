@@ -1,6 +1,10 @@
 """The sandboxed service on the kernel's Bluetooth, bluetoothd and D-Bus."""
 
 import json
+import random
+import statistics
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -12,6 +16,15 @@ pytestmark = [pytest.mark.standalone, pytest.mark.timeout(3600)]
 
 FIRST, SECOND = "00:55:DA:00:00:01", "00:55:DA:00:00:02"
 ATHENA = "athena_old_p21"  # the preset that emoedge asks for
+DROPS = 200
+ACQUIRE = """
+import asyncio, sys, bleak
+async def main():
+    async with bleak.BleakClient(sys.argv[1], timeout=60) as client:
+        uuid, by_socket = "273e0004-4c4d-454d-96be-f03bac821358", {"use_start_notify": False}
+        await asyncio.wait_for(client.start_notify(uuid, print, bluez=by_socket), 10)
+asyncio.run(main())
+"""
 
 
 @pytest.fixture
@@ -50,16 +63,67 @@ def follow(pi, commands):
         pi.type(command)
 
 
-@pytest.mark.parametrize("way", ["socket", "D-Bus"])
-@pytest.mark.parametrize(("capture", "hardware"), [(CLASSIC, "2016"), (ATHENA_WORN, "S Athena")])
-def test_each_family_streams_either_way(pi, hub, wear, capture, hardware, way):
-    headband = wear(capture)
-    pi.configure(muse(address=FIRST, notification_sockets=way == "socket"))
+@pytest.mark.parametrize(("capture", "hardware"), [(CLASSIC, "2"), (ATHENA_WORN, "S Athena")])
+def test_each_family_gives_states_with_all_its_sensors(pi, hub, wear, capture, hardware):
+    headband = wear(capture, board="Blackcomb")
+    pi.configure(muse(address=FIRST, pulse=True))
     assert hub.streams(seconds=12)["contact"]
+    eventually(lambda: any(state["state"] != "unknown" for state in hub.states()))
     eventually(lambda: hub.health_now()["packet_loss"] is not None)
     health = hub.health_now()
-    assert (health["hardware"], health["notifications"]) == (f"Muse {hardware}", way)
+    assert (health["hardware"], health["notifications"]) == (f"Muse {hardware}", "D-Bus")
     assert (health["packet_loss"], health["refused"], headband.connects) == (0, None, 1)
+    assert health["pulse_sensor"] == "on"
+    assert pi.radio.adapters[0].supervision_timeout == 300
+
+
+def test_a_lock_out_by_another_program_is_named_and_the_advice_mends_it(pi, hub, wear):
+    headband = wear(CLASSIC, drop_at_subscription=0x04)
+    pi.run(f"timeout 90 /opt/emoedge/current/bin/python - {FIRST}", status=None, typed=ACQUIRE)
+    assert headband.drops == 1
+    (finding,) = pi.doctor()
+    assert finding["message"]["code"] == "headband.locked_out"
+    pi.configure(muse(address=FIRST))
+    follow(pi, hub.advice("locked the headband out"))
+    hub.streams()
+
+
+def test_each_of_200_drops_while_connecting_is_followed_by_a_recovery(pi, hub, wear, figure):
+    """Half come at a random time before the start, and half instead of a random answer."""
+    headbands = {"room-1": wear(CLASSIC, board="Blackcomb"), "room-2": wear(ATHENA_WORN)}
+    pi.configure(*(muse(room, address=one.address, pulse=True) for room, one in headbands.items()))
+    processes = pi.show("MainPID"), pi.show("MainPID", "bluetooth")
+
+    def linked(room):
+        return hub.health_now(room)["reconnects"]  # a link counts once it has given EEG
+
+    def torment(room):
+        headband, chance, seconds = headbands[room], random.Random(room), []
+        hub.streams(room, seconds=1)
+        while len(seconds) < DROPS // len(headbands):
+            drops, links = headband.drops, linked(room)
+            if len(seconds) % 2:
+                headband.drop_after = chance.uniform(0, headband.seconds_to_start)
+            else:
+                headband.drop_at_request = chance.randint(1, headband.requests_to_start)
+            pi.radio.drop(headband)
+            # A link that is quicker than the last one may stream first, and is not counted.
+            eventually(lambda d=drops, n=links: headband.drops > d or linked(room) > n)
+            began = time.monotonic()
+            eventually(lambda n=links: linked(room) > n)
+            seconds += [time.monotonic() - began] * (headband.drops > drops)
+            print(room, headband.drops, headband.requests_to_start, seconds[-1:], flush=True)  # TMP
+        return seconds
+
+    with ThreadPoolExecutor() as pool:
+        seconds = [one for some in pool.map(torment, headbands) for one in some]
+    assert len(seconds) == DROPS
+    assert (pi.show("MainPID"), pi.show("MainPID", "bluetooth")) == processes
+    assert "Traceback" not in pi.journal()
+    figure(
+        f"From each of {DROPS} drops to EEG: median {statistics.median(seconds):.1f} s, "
+        f"longest {max(seconds):.1f} s"
+    )
 
 
 def test_a_headband_that_refuses_its_gyroscope_streams(pi, hub, wear):

@@ -84,7 +84,7 @@ def test_the_upgrade_keeps_wearer_model_and_configuration(pi, hub):
     assert "Code:" not in said
     assert pi.run(f"cat {CONFIG}") == configuration
     assert_wearer_is_whole(hub)
-    assert hub.health_now()["notifications"] == "socket"
+    assert hub.health_now()["notifications"] == "D-Bus"
     assert (
         pi.run("ls /opt/emoedge/releases | wc -l; find ~emoedge -name '*.db' | wc -l") == "1\n1\n"
     )
