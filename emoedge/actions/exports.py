@@ -1,19 +1,46 @@
 """Requests that take a file out of the appliance or put one back: reports, data and backups."""
 
+import io
 import time
-from datetime import datetime
+from collections.abc import Callable
 from pathlib import Path
+from typing import TextIO
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from emoedge.actions.context import ApplianceContext
+from emoedge.actions.looking_back import what_is_kept
 from emoedge.backup.encryption import Passphrase
-from emoedge.config.home import home_zone
-from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.errors import EmoedgeError, InvalidValueError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.names import Name
 from emoedge.contracts.options import Options
-from emoedge.contracts.replies.records import BackupReply, RestoreReply
+from emoedge.contracts.replies.records import BackupReply, ReportReply, RestoreReply, TableReply
+from emoedge.locales import ENGLISH, LANGUAGES
+from emoedge.scratch import output_file
+from emoedge.wearers.history import Calendar, reading
 from emoedge.wearers.storage.store import Store
+
+
+class ReportRequest(Options):
+    wearer: Name
+    days: int = Field(default=7, ge=1, le=366)
+    lang: str = ENGLISH
+    out: Path
+
+    @field_validator("lang")
+    @classmethod
+    def _has_a_catalogue(cls, given: str) -> str:
+        """A browser or a shell may write `de-AT` or `ja_JP`."""
+        language = given.strip().lower().replace("_", "-").partition("-")[0]
+        if language not in LANGUAGES:
+            raise InvalidValueError(code="no_such_language", languages=LANGUAGES)
+        return language
+
+
+class TableRequest(Options):
+    wearer: Name
+    out: Path
 
 
 class BackupRequest(Options):
@@ -40,6 +67,66 @@ class RestoreRequest(Options):
         return {old.strip(): new.strip() for old, _, new in pairs}
 
 
+def report(context: ApplianceContext, request: ReportRequest) -> ReportReply:
+    from emoedge.report.document import render_report
+    from emoedge.report.period import Period
+
+    store = _flushed_store(context, request.wearer)
+    with output_file(context.state_dir, request.out, ".html") as draft, reading(store) as tables:
+        kept = what_is_kept(context, tables)
+        period = Period(tables, Calendar(context.zone), request.days, time.time(), kept)
+        size = draft.file.write(render_report(request.wearer, period, request.lang))
+    return {
+        "wearer": request.wearer,
+        "days": request.days,
+        "lang": request.lang,
+        "bytes": size,
+        "name": _file_name(context, request.wearer, "report.html"),
+    }
+
+
+def personal_data(context: ApplianceContext, request: TableRequest) -> TableReply:
+    # Without the byte-order mark, Excel garbles every letter beyond ASCII.
+    return _to_file(context, request, write_personal_data, "utf-8-sig")
+
+
+def feature_table(context: ApplianceContext, request: TableRequest) -> TableReply:
+    return _to_file(context, request, write_feature_table, "utf-8")
+
+
+def write_personal_data(context: ApplianceContext, wearer: str, file: TextIO) -> TableReply:
+    from emoedge.report import personal_data
+
+    store = _flushed_store(context, wearer)
+    rows = personal_data.write_personal_data(store, wearer, Calendar(context.zone), file)
+    return {"wearer": wearer, "rows": rows, "name": _file_name(context, wearer, "data.csv")}
+
+
+def write_feature_table(context: ApplianceContext, wearer: str, file: TextIO) -> TableReply:
+    from emoedge.report import feature_table
+
+    store, name = _flushed_store(context, wearer), _file_name(context, wearer, "features.csv")
+    rows, lost = feature_table.write_feature_table(store, wearer, Calendar(context.zone), file)
+    reply: TableReply = {"wearer": wearer, "rows": rows, "name": name}
+    if lost:
+        notice = Message("export.minutes_lost", count=lost)
+        reply.update({"notice": str(notice), "messages": [notice.to_dict()]})
+    return reply
+
+
+def _to_file(
+    context: ApplianceContext,
+    request: TableRequest,
+    write: Callable[[ApplianceContext, str, TextIO], TableReply],
+    encoding: str,
+) -> TableReply:
+    with output_file(context.state_dir, request.out, ".csv") as draft:
+        text = io.TextIOWrapper(draft.file, encoding, errors="replace", newline="")
+        reply = write(context, request.wearer, text)
+        text.detach()
+    return reply
+
+
 def backup(context: ApplianceContext, request: BackupRequest) -> BackupReply:
     from emoedge.backup.create import create_backup
 
@@ -63,8 +150,14 @@ def _enrolled_store(context: ApplianceContext, wearer: str) -> Store:
     raise EmoedgeError(code="nothing_to_export")
 
 
+def _flushed_store(context: ApplianceContext, wearer: str) -> Store:
+    """With the seconds that a running daemon still held in memory."""
+    store = _enrolled_store(context, wearer)
+    context.flush()
+    return store
+
+
 def _file_name(context: ApplianceContext, wearer: str | None, ending: str) -> str:
     """It says whose the file is: a wearer's, or else the appliance's."""
     whose = wearer or (context.setup and context.setup.config.node)
-    today = datetime.fromtimestamp(time.time(), home_zone(context.state_dir)).date()
-    return "-".join(str(part) for part in ("emoedge", whose, today, ending) if part)
+    return "-".join(str(part) for part in ("emoedge", whose, context.today(), ending) if part)

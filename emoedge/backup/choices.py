@@ -21,11 +21,11 @@ from emoedge.wearers.storage.state_files import (
     person_file,
 )
 
-_GLOBS = ("people/*/*", "devices/*/*", "devices.json", "chosen-model")
+_GLOBS = ("people/*/*", "devices/*/*", "devices.json", "chosen-model", "first-format")
 _NAME = re.compile(
     r"people/[0-9a-f]{16}/(paused|ended-pauses|model)"
-    rf"|devices/[\w-]{{1,{LONGEST_NAME}}}/(paused|wearer|model|configured)"
-    r"|devices\.json|chosen-model",
+    rf"|devices/[\w-]{{1,{LONGEST_NAME}}}/(paused|wearer|model|configured|removed)"
+    r"|devices\.json|chosen-model|first-format",
     re.ASCII,
 )
 
@@ -145,6 +145,12 @@ class ChoiceMerge:
                     pass
                 case ["devices", _, "wearer"]:
                     pass
+                case ["devices", device, "removed"] if device in self._now.configured():
+                    pass
+                case ["first-format"]:
+                    # A new install's longer history stays so, unless that would change anyone's.
+                    if text == "3" and not untouched:
+                        self.files.write(name, text)
                 case ["devices", device, "paused"] if not self._has_same_wearer(device):
                     pass  # the pause has gone with its wearer
                 case ["people", _, "model"]:

@@ -184,7 +184,7 @@ class _Contents:
             self._packer.add(f"wearers/{wearer}/{FILE}", copy.path)
             self.tokens[wearer] = identities.tokens_of(copy)
             with copy.open() as tables:
-                self._names[wearer] = tables.fact("name")
+                self._names[wearer] = tables.name
 
     def _check(self, copy: Store) -> int:
         """Gives the number of minutes that had to go."""

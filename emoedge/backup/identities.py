@@ -26,8 +26,7 @@ class Tokens(NamedTuple):
 
 def tokens_of(store: Store) -> Tokens:
     with store.open() as tables:
-        enrolment = str(tables.fact("enrolment"))
-        return Tokens(str(tables.fact("first_enrolment") or enrolment), enrolment)
+        return Tokens(tables.person, str(tables.fact("enrolment")))
 
 
 def identities(wearers: Wearers) -> dict[str, str | None]:
@@ -50,13 +49,13 @@ def list_with(files: StateFiles, people: Iterable[Tokens]) -> str:
 
 def renew(store: Store, here: Store | None) -> None:
     """Make it a new enrolment, so that nothing which worked on `here` can write to it."""
-    identity, consent = tokens_of(store).identity, None
+    later = {}
     with suppress(EmoedgeError):
         if here:
             with here.open() as tables:
-                consent = tables.fact("consent")
+                later = {name: tables.fact(name) for name in ("consent", "name")}
     with store.open(write=True) as tables:
-        tables.set_fact("first_enrolment", identity)
         tables.set_fact("enrolment", secrets.token_hex(8))
-        if consent:  # a backup must not undo a later review of it
-            tables.set_fact("consent", consent)
+        for name, value in later.items():  # a backup must not undo a later review or correction
+            if value:
+                tables.set_fact(name, value)

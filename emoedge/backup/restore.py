@@ -1,6 +1,7 @@
 """Restoring a backup. It adds to what is here: it erases nobody, and ends no pause."""
 
 import filecmp
+import math
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -14,7 +15,7 @@ from emoedge.backup.configuration import configuration_without_secrets, merge_ho
 from emoedge.backup.manifest import BadBackupError
 from emoedge.backup.state_folder import StateFolder
 from emoedge.backup.store_check import check_bundle, check_store
-from emoedge.config.home import HOME_FILE, home_bytes, home_or_default, home_zone, parse_home
+from emoedge.config.home import HOME_FILE, home_bytes, home_or_default, parse_home
 from emoedge.config.settings import (
     SETTINGS_FILE,
     Settings,
@@ -61,6 +62,7 @@ def restore_backup(
             if not restoration.done:
                 raise
             restoration.notices.append(Message("restore.not_in_use", cause=error))
+    restoration.warn_of_age()
     return restoration.reply()
 
 
@@ -88,6 +90,7 @@ class _StagedBackup:
         for name, path in self.models.items():
             _check_model(name, path, registry)
         self.tokens = {name: identities.tokens_of(store) for name, store in self.stores.items()}
+        self.oldest = min(map(_first_wear, self.stores.values()), default=math.inf)
         self.choices = ChoiceFiles.parse((folder / members.CHOICES).read_bytes())
         if wearer:
             self.choices = self.choices.of_wearer(wearer, Assignments(self.choices), time.time())
@@ -107,6 +110,11 @@ def _check_store(store: Store, registry: Registry) -> None:
         if error.code == "store_copy_newer":
             raise EmoedgeError(code="backup_store_newer") from None
         raise BadBackupError(error.message) from None
+
+
+def _first_wear(store: Store) -> float:
+    with store.open() as tables:
+        return (tables.first_minute() or math.inf) * 60
 
 
 def _check_model(name: str, path: Path, registry: Registry) -> None:
@@ -200,7 +208,6 @@ class _Restoration:
         self._merge_home()
         self._merge_settings()
         self._keep_configuration()
-        self._warn_of_age()
         self._space.commit(self._moves)
         self.done = True
 
@@ -306,14 +313,20 @@ class _Restoration:
             self._write(CONFIGURATION_COPY, theirs)
             self.notices.append(Message("restore.configuration", file=CONFIGURATION_COPY))
 
-    def _warn_of_age(self) -> None:
+    def warn_of_age(self) -> None:
+        """After the commit, since the backup may bring its periods along."""
         made = self._staged.manifest.time
         if set(self._names.values()) - {*self._replaced, *self._withdrawn}:
-            made_at = f"{made.astimezone(home_zone(self._context.state_dir)):%Y-%m-%d %H:%M}"
+            made_at = f"{made.astimezone(self._context.zone):%Y-%m-%d %H:%M}"
             self.notices.append(Message("restore.knows_nothing_after", made=made_at))
-        days = self._context.options.retention_days
-        if self._names and time.time() - made.timestamp() > days * 86_400:
-            self.notices.append(Message("restore.too_old", days=f"{days:g}"))
+        with suppress(EmoedgeError):  # nothing is deleted while the periods cannot be read
+            days = self._context.periods().history_days
+            cutoff = time.time() - days * 86_400
+            if self._names and made.timestamp() < cutoff:
+                self.notices.append(Message("restore.too_old", days=f"{days:g}"))
+            # A day of grace, as the oldest day of any full history is about to go.
+            elif self._staged.oldest < made.timestamp() - (days + 1) * 86_400:
+                self.notices.append(Message("restore.history_too_long", days=f"{days:g}"))
 
     def _write(self, name: str, content: str | bytes) -> None:
         make_parents(path := self._space.new / name)

@@ -1,16 +1,17 @@
 """What a backup is made from and restored into."""
 
 from contextlib import AbstractContextManager
+from datetime import tzinfo
 from pathlib import Path
 from typing import Protocol
 
 from emoedge.config import Setup
 from emoedge.models.library import Library
 from emoedge.registry import Registry
-from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.storage.assignments import Assignments
 from emoedge.wearers.storage.folder import Wearers
 from emoedge.wearers.storage.pauses import Pauses
+from emoedge.wearers.storage.retention import Periods
 from emoedge.wearers.storage.state_files import StateFiles
 
 
@@ -20,12 +21,16 @@ class StateFolder(Protocol):
     state_dir: Path
     registry: Registry
     setup: Setup | None
-    options: LearningOptions
     library: Library
     wearers: Wearers
     files: StateFiles
     assignments: Assignments
     pauses: Pauses
+
+    @property
+    def zone(self) -> tzinfo: ...
+
+    def periods(self) -> Periods: ...
 
     def flush(self) -> None: ...
 

@@ -7,11 +7,12 @@ from contextlib import closing
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.replies.marks import MarkKind
 from emoedge.dsp.baseline import Baseline
 from emoedge.models.bundle import Bundle
 from emoedge.models.model import Model
@@ -41,6 +42,13 @@ class _Consent(BaseModel):
     review_on: date | None
 
 
+class _Run(BaseModel):
+    token: str
+    number: int = Field(ge=0, le=_LARGEST_INTEGER)
+    before: dict[str, int]
+    offset: float
+
+
 class _Verdict(BaseModel):
     time: AwareDatetime
     reason: str
@@ -63,10 +71,15 @@ _JSON_COLUMNS: dict[tuple[str, str], Any] = {
     ("models", "set_aside"): _Verdict,
     ("stretches", "channels"): list[str],
     ("stretches", "states"): list[str],
+    ("stretches", "body_columns"): list[str],
+    ("marks", "extra"): dict[str, str],
+    ("receipts", "reply"): dict[str, Any],
 }
 _FACTS: dict[str, Any] = {
     "enrolment": str,
-    "first_enrolment": str | None,
+    "person": str,
+    "name": str | None,
+    "run": _Run | None,
     "consent": _Consent | None,
     "attempts": dict[str, Any] | None,
     "last_training": _Verdict | None,
@@ -101,12 +114,15 @@ def remove_damaged_minutes(store: Store) -> int:
     try:
         with closing(_connect(store.path)) as db:
             _check_schema(db)
-            db.execute("BEGIN")
             db.execute("REINDEX")  # a damaged row no longer matches its entry in an index
+        with store.open():  # which migrates it
+            pass
+        with closing(_connect(store.path)) as db:
+            db.execute("BEGIN")
             bad = [row for (row,) in db.execute("SELECT id FROM stretches") if _is_bad(db, row)]
             db.executemany("DELETE FROM stretches WHERE id = ?", zip(bad))
             lost = len(bad)
-            for table in {"minutes", "body_minutes"}.intersection(_tables(db)):
+            for table in ("minutes", "body_minutes"):
                 lost += db.execute(f"DELETE FROM {table} WHERE {_faults(db, table)}").rowcount
             db.execute("COMMIT")
             return lost
@@ -202,22 +218,28 @@ def _fault(table: str, column: str, kind: str) -> str:
     fault = f"typeof({column}) NOT IN ('{kind.lower()}', 'null')"
     if column in _TIMES:
         fault += f" OR {column} * {_TIMES[column]} NOT BETWEEN {_EARLIEST} AND {_LATEST}"
+    elif column == "kind":
+        fault += f" OR kind NOT IN {get_args(MarkKind)}"
     elif kind == "INTEGER":
         fault += f" OR {column} NOT BETWEEN 0 AND {_LARGEST_INTEGER}"
     elif kind == "TEXT":
-        longest = _LONGEST_TEXT if table in ("marks", "episodes", "minutes") else _LONGEST_JSON
+        short = table in ("marks", "episodes", "minutes") and column != "extra"
+        longest = _LONGEST_TEXT if short else _LONGEST_JSON
         fault += f" OR length(CAST({column} AS BLOB)) > {longest}"
     return fault
 
 
 def _check_signal(db: sqlite3.Connection, which: str = "1") -> None:
-    query = "SELECT length, json_array_length(channels), json_array_length(states), seconds"
-    for length, channels, states, packed in db.execute(f"{query} FROM stretches WHERE {which}"):
-        inflater = zlib.decompressobj()
-        inflater.decompress(packed, _LARGEST_STRETCH)
-        if not (inflater.eof and channels and 0 < length <= LONGEST_STRETCH):
-            raise ValueError
+    counts = ", ".join(f"json_array_length({n})" for n in ("channels", "states", "body_columns"))
+    query = f"SELECT length, {counts}, seconds, body FROM stretches WHERE {which}"
+    for length, channels, states, columns, packed, packed_body in db.execute(query):
+        for content in filter(None, (packed, packed_body)):
+            inflater = zlib.decompressobj()
+            inflater.decompress(content, _LARGEST_STRETCH)
+            if not (inflater.eof and channels and 0 < length <= LONGEST_STRETCH):
+                raise ValueError
         seconds = Stretch.unpack(packed, channels)
+        Stretch.unpack_body(packed_body, length, columns)
         in_time = abs(seconds["after"]).max() <= LONGEST_STRETCH**2
         if len(seconds) != length or seconds["state"].max() >= states or not in_time:
             raise ValueError

@@ -1,7 +1,6 @@
-import time
-
 import pytest
 
+from emoedge.config.home import Home, write_home
 from tests.support.records import act, appliance, enrol_with_history
 
 
@@ -30,9 +29,5 @@ def back_up(here, tmp_path):
 
 
 @pytest.fixture
-def berlin(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
-        time.tzset()
-        yield
-    time.tzset()
+def berlin(state_dir):
+    write_home(state_dir, Home(zone="Europe/Berlin"))

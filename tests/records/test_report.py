@@ -4,6 +4,7 @@ import shutil
 import time
 from datetime import datetime
 from html.parser import HTMLParser
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -32,7 +33,7 @@ class Page(HTMLParser):
 
 
 def at(day, hour, minute=0):
-    return datetime(2026, 3, day, hour, minute).timestamp()
+    return datetime(2026, 3, day, hour, minute, tzinfo=ZoneInfo("Europe/Berlin")).timestamp()
 
 
 def wear(tables, start, minutes, state="other", basis="personal", origin="live"):
@@ -84,10 +85,12 @@ def test_its_figures_are_those_of_the_days_asked_for(ada, report):
         "Report on ada 28 March 2026 to 30 March 2026",
         "Wear time 24 h, on 3 of 3 days. The signal could be read for 98 % of that time.",
         "Carers marked 2 good, 1 distress Good moments came with Music, tea The model's",
-        "Sat 28 Mar 30 min – – Sun 29 Mar 23 h 2 good 2 good, 1 distress Mon 30 Mar 30 min",
+        "The model's episodes 1 good not counted: 1 that carers called wrong Its guesses",
+        "Sat 28 Mar 30 min – – Sun 29 Mar 23 h 1 good not counted: 1 that carers called wrong "
+        "2 good, 1 distress Mon 30 Mar 30 min",
         "Music 2 1 0 tea 1 0 0 washing 0 1 0",
         "good This person's own model 2 3 min 1 right, 1 wrong",
-        "A rule of thumb (untrained): 30 min, 2 % of readable time It was never fitted",
+        "A rule of thumb: 30 min, 2 % of readable time It was never fitted",
         "it scored 78 out of 100",
         "found 1 of the last 2 marked moments",
         "Sun 29 Mar, 10:00 good 30 s · Music · tea · marked by Jo Sang along",
@@ -113,7 +116,7 @@ def test_signal_that_was_not_live_is_labelled_wherever_it_shows(ada, report, ori
         tables.add_mark(Mark("distress", start, start + 30))
     text = report().text
     assert text.index(warning) < text.index("In short")
-    for place in ("Mon 30 Mar", "Mon 30 Mar, 10:00 good", "Mon 30 Mar, 10:00 distress"):
+    for place in ("Mon 30 Mar", "Mon 30 Mar, 10:00–10:01 good", "Mon 30 Mar, 10:00 distress"):
         assert f"{place} {origin}" in text
     assert "Sun 29 Mar 1 h" in text
 

@@ -206,7 +206,7 @@ def test_a_choice_cannot_name_a_file(there, back_up, tmp_path):
 
 def test_it_warns_that_old_data_will_be_removed(there, back_up, tmp_path):
     old = forge(tmp_path / "old.zip", members(back_up()), time="2020-01-01T00:00:00Z")
-    assert "older than the 30 days" in act(there, "restore", file=old)["notices"][-1]
+    assert "older than the 365 days" in act(there, "restore", file=old)["notices"][-1]
 
 
 def test_a_store_of_the_first_release_migrates(there, tmp_path):

@@ -4,11 +4,12 @@ import hashlib
 import json
 import time
 import zipfile
+from typing import get_type_hints
 
 import numpy as np
 
+from emoedge.actions import exports
 from emoedge.actions.context import ApplianceContext
-from emoedge.actions.records import ACTIONS
 from emoedge.actions.requests import Request, ask_of_wearer
 from emoedge.api import StreamInfo
 from emoedge.contracts.options import parse_options
@@ -29,8 +30,8 @@ def appliance(state_dir, setup=None):
 
 
 def act(context, action, **arguments):
-    model, function = ACTIONS[action]
-    return function(context, parse_options(model, arguments))
+    perform = getattr(exports, action)
+    return perform(context, parse_options(get_type_hints(perform)["request"], arguments))
 
 
 def withdraw(context, wearer):

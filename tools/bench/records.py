@@ -29,9 +29,9 @@ _MARK_EVERY_SECONDS = 0.02  # a thousand times a busy ward's rate, so that every
 _ACTION = """
 import json, sys
 from emoedge.actions.context import local_context
-from emoedge.actions.records import ACTIONS
-model, function = ACTIONS[sys.argv[1]]
-function(local_context(None), model(**json.loads(sys.stdin.read())))
+from emoedge.actions import exports
+perform = getattr(exports, sys.argv[1])
+perform(local_context(None), perform.__annotations__["request"](**json.loads(sys.stdin.read())))
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 

@@ -20,6 +20,9 @@ class Totals(TypedDict):
     seconds: dict[str, int]
     """By state."""
     episodes: dict[str, int]
+    standing_episodes: dict[str, int]
+    """Without those that a carer called wrong."""
+    wrong_episodes: int
     marks: dict[str, int]
     """What carers saw, by label."""
     other_marks: dict[str, int]
@@ -53,7 +56,8 @@ class HistoryReply(TypedDict):
     enrolled: bool
     zone: str
     today: str
-    kept: Kept
+    kept: Kept | None
+    """Null while the periods cannot be read, and so nothing is deleted."""
 
 
 class TimelineReply(HistoryReply):

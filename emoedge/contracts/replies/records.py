@@ -1,6 +1,6 @@
 """Replies about files that leave the appliance or come back: reports, exports and backups."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from emoedge.contracts.messages import MessageDict
 
@@ -17,9 +17,11 @@ class ReportReply(ExportReply):
     bytes: int
 
 
-class PersonalDataReply(ExportReply):
+class TableReply(ExportReply):
     wearer: str
     rows: int
+    notice: NotRequired[str]
+    messages: NotRequired[list[MessageDict]]
 
 
 class BackupReply(ExportReply):

@@ -1,1 +1,0 @@
-"""A printable report on one wearer, for a family or a doctor."""

@@ -1,0 +1,1 @@
+"""What is given out about one wearer: the printable report, their data and their features."""
