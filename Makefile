@@ -3,7 +3,7 @@ BIN := .venv/bin
 STANDALONE := $(BIN)/pytest -m standalone
 BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python
 
-.PHONY: demo test lint test-wheel test-tflite test-torch test-install test-page test-hass test-vm
+.PHONY: demo test lint test-wheel test-tflite test-torch test-imports test-install test-page test-hass test-vm
 .PHONY: models accuracy episodes blinks pulse bench soak
 
 demo: .venv/has-demo
@@ -25,7 +25,10 @@ test-tflite: .venv/has-test
 	$(STANDALONE) tests/deep/test_tflite_runtime.py
 
 test-torch: .venv/has-test
-	$(STANDALONE) tests/models
+	$(STANDALONE) tests/models --ignore tests/models/test_every_import.py
+
+test-imports: .venv/has-test .venv/has-boosting
+	OMP_NUM_THREADS=1 $(STANDALONE) -s tests/models/test_every_import.py
 
 test-install: .venv/has-test
 	$(STANDALONE) tests/deployment
