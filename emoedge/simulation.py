@@ -1,10 +1,10 @@
-"""Synthetic EEG. Its moods are planted by us, so no accuracy on it says anything about people."""
+"""A synthetic wearer. Moods are planted, so no accuracy on them says anything about people."""
 
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from emoedge.contracts.signal import Array, StreamInfo
+from emoedge.contracts.signal import Array, SensorSamples, StreamInfo
 from emoedge.dsp.spectrum import BANDS
 from emoedge.electrodes import hemisphere, split_name
 
@@ -19,6 +19,13 @@ _ALPHA, _BETA = list(BANDS).index("alpha"), list(BANDS).index("beta")
 # means of 20 s vary by about 0.25, and an electrode's level by about 1, as in real desk wear.
 _WHOLE_HEAD, _ONE_ELECTRODE, _CONTACT = (0.22, 20.0), (0.07, 20.0), (0.5, 600.0)
 
+_PPG_RATE, _MOTION_RATE = 64, 52
+_LIGHT = np.array([120_000, 57_000])  # infrared and red, in a Muse 2's counts
+_UPSTROKE_SECONDS = 0.16
+_RESTING_TURN = 1.0  # degrees a second
+_TURN_MEMORY = 0.9  # from one sample to the next
+_TURN_KICK = ((1 - _TURN_MEMORY**2) / 3) ** 0.5  # gives the speed an RMS of 1
+
 
 class _Drift:
     def __init__(
@@ -31,6 +38,45 @@ class _Drift:
 
     def advance(self) -> None:
         self.now = self._memory * self.now + self._random.normal(0, self._step, self.now.shape)
+
+
+class _Body:
+    """The pulse and the head's movement, as a Muse 2 gives them."""
+
+    def __init__(self, resting_pulse: float, random: np.random.Generator) -> None:
+        self._resting_pulse, self._random = resting_pulse, random
+        self._beats = [0.0]
+        self._turn = np.zeros(3)
+        self._tilt = np.zeros(2)
+
+    def ppg(self, second: int, pulse: float | None) -> SensorSamples:
+        period = 60 / (self._resting_pulse if pulse is None else pulse) if pulse != 0 else 0
+        self._beats = [beat for beat in self._beats if beat > second - 2] or [second]
+        while period and (last := self._beats[-1]) < second + 1:
+            sway = 0.03 * float(_breath(last)) + self._random.normal(0, 0.01)
+            self._beats.append(last + period * (1 + sway))
+        times = second + np.arange(_PPG_RATE) / _PPG_RATE
+        since = np.maximum(times[:, None] - self._beats, 0) / _UPSTROKE_SECONDS
+        blood = (since**2 * np.exp(2 - 2 * since)).sum(axis=1) * bool(period)
+        light = np.outer(1 - 0.005 * blood + 0.001 * _breath(times), _LIGHT)
+        return SensorSamples(times, np.rint(light + self._random.normal(0, 10, light.shape)))
+
+    def motion(self, second: int, movement: float) -> dict[str, SensorSamples]:
+        turns, tilts = np.empty((_MOTION_RATE, 3)), np.empty((_MOTION_RATE, 2))
+        kicks = self._random.normal(0, _TURN_KICK * (movement + _RESTING_TURN), turns.shape)
+        for sample, kick in enumerate(kicks):
+            turns[sample] = self._turn = _TURN_MEMORY * self._turn + kick
+            tilts[sample] = self._tilt = 0.95 * self._tilt + self._turn[:2] / _MOTION_RATE
+        roll, pitch = np.radians(tilts).T
+        down = [-np.sin(pitch), np.sin(roll) * np.cos(pitch), np.cos(roll) * np.cos(pitch)]
+        acc = np.column_stack(down) + self._random.normal(0, 0.003, turns.shape)
+        times = second + np.arange(_MOTION_RATE) / _MOTION_RATE
+        return {"acc": SensorSamples(times, acc), "gyro": SensorSamples(times, turns)}
+
+
+def _breath(seconds: Array | float) -> Array:
+    breath: Array = np.sin(2 * np.pi * seconds / 4)
+    return breath
 
 
 class SimulatedPerson:
@@ -66,6 +112,9 @@ class SimulatedPerson:
                 _Drift((len(info.channels), 1), *_CONTACT, wear),
             ]
         self._spread = _spread_over_frequencies(info.rate, alpha_peak=traits.uniform(9.5, 11.5))
+        # With random numbers of its own, the body leaves the EEG of each seed as it is.
+        self._of_body = np.random.default_rng([seed, day, 4])
+        self._body = _Body(traits.uniform(60, 80), self._of_body)
         self._taper = np.sqrt(np.hanning(2 * info.rate + 1)[:-1])
         self._tail = self._block(1.0)[:, info.rate :]
 
@@ -85,6 +134,25 @@ class SimulatedPerson:
         reach = [{"FP": 1.0, "AF": 0.6, "TP": -0.9, "F": 0.4}.get(row, 0.1) for row in rows]
         pulse = self._random.uniform(110, 170) * np.exp(-0.5 * (time / 0.06) ** 2)
         return np.outer(pulse, reach)
+
+    def muscle(self, microvolts: float) -> Array:
+        """A tense jaw, to add to a second: noise above 20 Hz, with this RMS behind the ears."""
+        rate, channels = self._info.rate, self._info.channels
+        spectrum = np.fft.rfft(self._of_body.standard_normal((len(channels), rate)))
+        noise = np.fft.irfft(spectrum * (np.arange(spectrum.shape[1]) >= 20), rate)
+        reach = [1.0 if name.startswith("T") else 0.4 for name in channels]
+        tense: Array = microvolts * noise.T / noise.std(axis=1) * reach
+        return tense
+
+    def sensors(
+        self, second: int, pulse: float | None = None, movement: float = 0.0
+    ) -> dict[str, SensorSamples]:
+        """`Chunk.sensors` for the second that begins at this offset.
+
+        `pulse` is in beats a minute: by default the person's at rest, and 0 for a band that is off
+        the skin. `movement` is how fast the head turns beyond rest, in degrees a second.
+        """
+        return {"ppg": self._body.ppg(second, pulse), **self._body.motion(second, movement)}
 
     def loose_electrode(self) -> Array:
         """A second of an electrode that has lost the skin: mains hum from rail to rail."""

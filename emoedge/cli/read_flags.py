@@ -60,5 +60,10 @@ def recording_from(arguments: argparse.Namespace) -> "Recording":
     return recording
 
 
+def printable_line(text: str) -> str:
+    """A label in a file must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
 def _flag(key: str) -> str:
     return "--" + key.replace("_", "-")

@@ -4,11 +4,14 @@ The `lsl` and `osc` sources and the file readers all take them from here.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from emoedge.contracts.signal import Array
+from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.signal import MUSE_CHANNELS, Array
+from emoedge.recordings.options import ReadOptions, UnclearError
+from emoedge.recordings.recording import runs_of
 from emoedge.recordings.sensors import without_stream_words
 
 OWN_STREAMS = "emoedge/"
@@ -35,6 +38,9 @@ _OSC_STREAMS = {
 OSC_ADDRESSES = tuple(_OSC_STREAMS)
 """Those that are read. Mind Monitor lets its user put any prefix before them."""
 
+_LEAST_SWING = 1.0  # µV; EEG swings by tens, and even a converter at rest by about this
+_FEW_VALUES = 8  # a flat line or a converter at rest has no more, and says nothing of its unit
+_LARGEST_STEP_IN_VOLTS = 3e-4  # from sample to sample, where EEG moves by 0.5 to 100 µV
 _LONGEST_SKIP = 2**11  # samples; a larger step of the id is a counter that started again
 _MUSE_2014_STEP = 1682.815 / 1023  # µV; its converter has 10 bits, where later ones have 12 or 14
 _FAR_FROM_ZERO = 300  # µV; the programs that do not centre their values put them near 725 or 840
@@ -57,6 +63,40 @@ def same_headband(one: str, other: str) -> bool:
     return without_stream_words(one) == without_stream_words(other)
 
 
+def check_unit(microvolts: Array, options: ReadOptions) -> bool:
+    """Refuses first samples that are far too small, since every state would be `not_worn`.
+
+    False if they are too few or too flat to tell.
+    """
+    if options.unit:
+        return True
+    if len(np.unique(microvolts[np.isfinite(microvolts)])) <= _FEW_VALUES:
+        return False
+    swings = np.fmax.reduce(microvolts) - np.fmin.reduce(microvolts)
+    if 0 < (swing := float(np.fmax.reduce(swings))) < _LEAST_SWING:
+        raise UnclearError(
+            f"its values swing by only {swing:.2g}, too little for µV",
+            "give their unit, as in {}",
+            unit=likely_unit(microvolts),
+        )
+    return swing > 0
+
+
+def likely_unit(values: Array) -> str:
+    """Of EEG that is too small for µV. Drift widens its range, but hardly its steps."""
+    steps = np.abs(np.diff(values, axis=0))
+    steps = steps[steps > 0]
+    return "mV" if len(steps) and np.median(steps) > _LARGEST_STEP_IN_VOLTS else "V"
+
+
+def shows_microvolts(microvolts: Array) -> bool:
+    """`check_unit` for the first samples of a live stream."""
+    try:
+        return len(microvolts) >= PACKET and check_unit(microvolts, ReadOptions())
+    except UnclearError as error:
+        raise EmoedgeError(f"in the stream, {error.explained(ReadOptions())}") from None
+
+
 def is_muse_2014(microvolts: Array) -> bool:
     """Whether the values lie on the steps of its converter, whose gain varies by about 1 %."""
     steps = np.concatenate([np.diff(np.unique(one[np.isfinite(one)])) for one in microvolts.T])
@@ -67,26 +107,31 @@ def is_muse_2014(microvolts: Array) -> bool:
     return bool(np.mean(np.abs(counts - np.maximum(1, np.rint(counts))) < 0.05) > 0.95)
 
 
-def fills_loss_with_zeros(first: Array) -> Array:
-    """For each channel of a file's first samples, whether zeros may stand for lost packets.
+def rate_by_steps(times: Array, microvolts: Array) -> int | None:
+    """220 for the Muse of 2014, whose times alone look like those of a later one with loss."""
+    rows_a_second = (len(times) - 1) / max(float(np.ptp(times)), 1e-9)
+    near = MUSE_2014_RATE / 4 < rows_a_second < MUSE_2014_RATE * 1.1
+    return MUSE_2014_RATE if near and is_muse_2014(microvolts) else None
 
-    They are the end of the range where values are not centred, and a flat line where there is
-    nothing else.
+
+def zero_filled_channels(first: Array, names: Sequence[str], labels: Sequence[str]) -> Array:
+    """The places, among a file's first samples, of the channels whose zeros may be muselsl's.
+
+    Zeros are the end of the range where values are not centred, and a flat line where there is
+    nothing else. `names` are the electrodes, and `labels` what the file calls them.
     """
+    muse = {*names} <= {*MUSE_CHANNELS} or {*labels} <= {*MUSE_CHANNELS}
     signal = np.isfinite(first) & (first != 0)
     centred = abs(first[signal].sum()) < _FAR_FROM_ZERO * signal.sum()
-    possible: Array = signal.any(axis=0) & centred
-    return possible
+    return np.flatnonzero(signal.any(axis=0) & centred & muse)
 
 
-def in_zero_packets(zero: Array) -> Array:
+def _in_zero_packets(zero: Array) -> Array:
     """Of a (samples, channels) mask of zeros, those in runs of a packet or more."""
     lost = np.zeros_like(zero)
     for channel in np.flatnonzero(zero.sum(axis=0) >= PACKET):
-        edges = np.flatnonzero(np.diff(zero[:, channel], prepend=False, append=False))
-        runs = edges.reshape(-1, 2)
-        for first, last in runs[runs[:, 1] - runs[:, 0] >= PACKET]:
-            lost[first:last, channel] = True
+        for first, end in runs_of(zero[:, channel]):
+            lost[first:end, channel] = end - first >= PACKET
     return lost
 
 
@@ -105,7 +150,7 @@ class ZeroPackets:
             rows = np.concatenate([self._held, rows])
         values, known = rows[:, self._columns], len(self._before)
         zero = np.concatenate([self._before, values == 0])
-        lost = in_zero_packets(zero)[known:]
+        lost = _in_zero_packets(zero)[known:]
         unsure = np.logical_and.accumulate((zero[known:] & ~lost)[:-PACKET:-1]).any(axis=1)
         settled = len(rows) - (0 if final else int(unsure.sum()))
         self._before = zero[: known + settled][-PACKET:]
@@ -132,7 +177,7 @@ class SampleIds:
         """Samples that are missing before this one. Negative if it is to be dropped."""
         last_number, last_time = self._last or (number - 1, -math.inf)
         step = number - last_number
-        if (number, time) == self._last or (-_LONGEST_SKIP < step < 0 and time <= last_time):
+        if (number, time) == self._last or (-_LONGEST_SKIP < step < 0 and time < last_time):
             return -1
         self._last = number, time
         return int(step) - 1 if 1 < step < _LONGEST_SKIP and time > last_time else 0

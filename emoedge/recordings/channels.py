@@ -1,7 +1,7 @@
 """Which of a file's channels are EEG, and in what unit."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,14 @@ import numpy as np
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import MUSE_CHANNELS, Array, StreamInfo
 from emoedge.electrodes import canonical_name, split_name
-from emoedge.recordings.options import ReadOptions, UnclearError, microvolts_in, split_channel
+from emoedge.recordings.apps import MUSE_2014_RATE
+from emoedge.recordings.options import (
+    PLACEHOLDER,
+    ReadOptions,
+    UnclearError,
+    microvolts_in,
+    split_channel,
+)
 from emoedge.text.cells import fold
 
 # EEGEdu adds the sampling period to each name, as in `ch0_4ms`.
@@ -19,9 +26,14 @@ _NUMBERED = re.compile(
 # numpy starts a header with `#`.
 _RAW = re.compile(r"^[#% ]*(raw[ _-]*|eeg\.)?|[ _-]+(raw|eeg)$", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
+# What programs save beside the EEG.
+_NO_EEG = re.compile(
+    r"aux|mark|trig|stim|status|event|label|count|index|sync|interpolated|cq|hsi|batt|drl|^ref"
+    r"|time|stamp|_ts$|delta|theta|alpha|beta|gamma|mellow|concentration"
+    r"|acc|gyro|ppg|opt|ambient|heart|pulse|resp|temp|e[ckom]g|^[xyz]$",
+    re.IGNORECASE,
+)
 _MOST_MUSE_INPUTS = 8  # four electrodes, then up to four auxiliary inputs
-_LEAST_SWING = 1.0  # µV; EEG swings by tens, and even a converter at rest by about this
-_FEW_VALUES = 8  # a flat line or a converter at rest has no more, and says nothing of its unit
 
 
 def split_unit(label: str) -> tuple[str, str]:
@@ -32,6 +44,8 @@ def split_unit(label: str) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Channels:
+    """The electrodes, and their places among all the channels of a file or a stream."""
+
     names: tuple[str, ...]
     positions: tuple[int, ...]
     numbered: bool = False
@@ -46,7 +60,7 @@ class Channels:
             raise UnclearError(
                 f"its channels have no names, and at {rate} Hz they are not a Muse's",
                 "say which electrode each is, as in {}",
-                channels=_example(labels, self.positions),
+                channels=_example(labels, self.positions, muse=rate == MUSE_2014_RATE),
             )
         return StreamInfo(self.names, rate)
 
@@ -64,18 +78,41 @@ class Channels:
         taken = ", ".join(labels[position] or str(position + 1) for position in self.positions)
         return taken + " (not named, so taken for a Muse's)" * self.numbered
 
+    def passed_over(
+        self,
+        labels: Sequence[str],
+        options: ReadOptions,
+        used: Collection[int | None] = (),
+        signals: Collection[int] | None = None,
+    ) -> tuple[tuple[str, ...], list[str]]:
+        """The channels that are neither these nor `used`, and a warning if some may be EEG.
 
-def check_unit(microvolts: Array, options: ReadOptions) -> None:
-    """Refuses first samples that are far too small, since every state would be `not_worn`."""
-    if options.unit or len(np.unique(microvolts[np.isfinite(microvolts)])) <= _FEW_VALUES:
-        return
-    swings = np.fmax.reduce(microvolts) - np.fmin.reduce(microvolts)
-    if 0 < (swing := float(np.fmax.reduce(swings))) < _LEAST_SWING:
-        raise UnclearError(
-            f"its values swing by only {swing:.2g}, too little for µV",
-            "give their unit, as in {}",
-            unit="V" if swing < _LEAST_SWING / 200 else "mV",
+        `signals` are the places whose values could be EEG, where that is known.
+        """
+        rest = [p for p in range(len(labels)) if p not in self.positions and p not in used]
+        listed = tuple(labels[place] or str(place + 1) for place in rest)
+        doubtful = [
+            labels[place]
+            for place in may_be_eeg(labels, rest)
+            if re.search(r"[^\W\d]", labels[place])
+            and (signals is None or place in signals)
+            and not (self.numbered and _NUMBERED.fullmatch(_bare(labels[place])))
+        ]
+        if options.channels or not doubtful:
+            return listed, []
+        pairs = zip(self.names, self.positions, strict=True)
+        kept = ",".join(f"{name}={_column(labels, place)}" for name, place in pairs)
+        doubt = UnclearError(
+            f"{', '.join(doubtful)!r:.96} is passed over, since it names no electrode",
+            "if it is EEG, add its electrode and column to {}",
+            channels=kept,
         )
+        return listed, [doubt.explained(options)]
+
+
+def may_be_eeg(labels: Sequence[str], places: Iterable[int]) -> list[int]:
+    """Those of the places whose labels do not say that they hold something else."""
+    return [place for place in places if not _NO_EEG.search(labels[place])]
 
 
 def find_column(labels: Sequence[str], wanted: str) -> int | None:
@@ -154,25 +191,40 @@ def _numbered(labels: Sequence[str]) -> Channels | None:
 
 
 def no_channels(
-    labels: Sequence[str], given: Sequence[str] | None, likely: Sequence[int] = (), **more: object
+    labels: Sequence[str],
+    given: Sequence[str] | None,
+    likely: Sequence[int] | None = None,
+    muse: bool = True,
+    **more: object,
 ) -> UnclearError:
-    """`likely` are the places that may hold EEG. `more` are other options that are needed too."""
+    """The refusal of a file whose EEG is not found.
+
+    `likely` are the places that may hold it, and `muse` is false if it cannot be a Muse's. `more`
+    are other options that are needed too.
+    """
     joined = ", ".join(labels)
     listed = repr(joined[:96] + "..." * (len(joined) > 96))
     listed = listed if any(labels) else f"its {len(labels)} unnamed ones"
     subject = f"not all of {','.join(given):.80} are" if given else "no EEG channel is"
+    if not (places := may_be_eeg(labels, range(len(labels)) if likely is None else likely)):
+        return UnclearError(f"{subject} among {listed}", "check that raw EEG was saved")
     return UnclearError(
         f"{subject} among {listed}",
         "say which electrode is in which column, as in {}",
-        channels=_example(labels, likely or range(len(labels))),
+        channels=_example(labels, places, muse and len(places) >= len(MUSE_CHANNELS)),
         **more,
     )
 
 
-def _example(labels: Sequence[str], positions: Sequence[int]) -> str:
-    def column(position: int) -> str:
-        label = labels[position]
-        plain = re.fullmatch(r"[\w .-]{1,40}", label) and find_column(labels, label) == position
-        return label if plain else str(position + 1)
+def _example(labels: Sequence[str], places: Sequence[int], muse: bool) -> str:
+    """A Muse's electrodes are offered only where they may be right. Others cannot be guessed."""
+    columns = [_column(labels, place) for place in places[: len(MUSE_CHANNELS)]]
+    if muse:
+        return ",".join(map("{}={}".format, MUSE_CHANNELS, columns))
+    return ",".join(f"{PLACEHOLDER}={column}" for column in columns)
 
-    return ",".join(f"{n}={column(p)}" for n, p in zip(MUSE_CHANNELS, positions, strict=False))
+
+def _column(labels: Sequence[str], place: int) -> str:
+    label = labels[place]
+    plain = re.fullmatch(r"[\w .-]{1,40}", label) and find_column(labels, label) == place
+    return label if plain else str(place + 1)

@@ -10,7 +10,9 @@ import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError, require
 from emoedge.contracts.signal import Array, Chunk
-from emoedge.recordings.channels import check_unit, find_channels, no_channels
+from emoedge.recordings import apps
+from emoedge.recordings.channels import find_channels, no_channels
+from emoedge.recordings.edf import GAP
 from emoedge.recordings.options import ReadOptions, UnclearError
 from emoedge.recordings.recording import Recording, real_date
 from emoedge.recordings.timing import nominal
@@ -47,7 +49,7 @@ def open_raw(raw: Any, path: Path, options: ReadOptions) -> Recording:
         "-" if kind in passed_over else n for n, kind in zip(raw.ch_names, kinds, strict=True)
     ]
     if (channels := find_channels(labels, options.channels)) is None:
-        raise no_channels(labels, options.channels)
+        raise no_channels(labels, options.channels, [p for p, n in enumerate(labels) if n != "-"])
     stated_rate = float(raw.info["sfreq"])
     info = channels.describe(options.rate or nominal(stated_rate, channels.are_a_muses), labels)
     gains = channels.gains(["V"] * len(labels), options)
@@ -62,24 +64,32 @@ def open_raw(raw: Any, path: Path, options: ReadOptions) -> Recording:
     def read() -> Iterator[Chunk]:
         for first, last in _recorded_spans(raw):
             for index in range(first, last, step):
-                yield Chunk(index, microvolts(index, min(index + step, last)))
+                # A packet more on each side shows the whole of any run of zeros.
+                start, end = max(first, index - apps.PACKET), min(index + step, last)
+                eeg = microvolts(start, min(end + apps.PACKET, last))
+                eeg = apps.ZeroPackets(padded).mark(eeg, final=True)
+                yield Chunk(index, eeg[index - start : end - start])
 
     head = microvolts(0, min(step, raw.n_times))
-    check_unit(head, options)
+    apps.check_unit(head, options)
+    taken = [labels[place] for place in channels.positions]
+    padded = apps.zero_filled_channels(head, channels.names, taken)
     if not options.unit and np.median(np.ptp(np.nan_to_num(head), axis=0)) > _LARGEST_SWING:
         cause = "its values are too large for volts, which MNE expects"
         raise UnclearError(cause, "give their unit, as in {}", unit="uV")
     date = raw.info["meas_date"]
     start = date and real_date(date.timestamp()) and date + timedelta(seconds=raw.first_time)
     details = {"format": "FIF", "columns": channels.sources(labels)}
-    return Recording(path, info, start, read, (), details)
+    of_eeg = [place for place, kind in enumerate(kinds) if kind == "eeg"]
+    rest, doubts = channels.passed_over(raw.ch_names, options, signals=of_eeg)
+    return Recording(path, info, start, read, tuple(doubts), details, passed_over=rest)
 
 
 def _recorded_spans(raw: Any) -> Iterator[tuple[int, int]]:
     """MNE fills a pause with zeros or padding, and annotates it."""
     position, rate = 0, raw.info["sfreq"]
     for note in raw.annotations:
-        if note["description"].upper() == "BAD_ACQ_SKIP":
+        if note["description"].upper() == GAP:
             first = round((note["onset"] - raw.first_time) * rate)
             yield position, min(first, raw.n_times)
             position = max(position, first + round(note["duration"] * rate))

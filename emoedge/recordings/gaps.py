@@ -6,7 +6,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from emoedge.contracts.signal import Array, Chunk
+from emoedge.contracts.signal import Array
 from emoedge.recordings.timing import (
     Blocks,
     TimeSummary,
@@ -33,29 +33,29 @@ def head_start(timing: Timing) -> float:
     return late if late > _START_STALL_SECONDS + timing.summary.resolution else 0.0
 
 
-def place_samples(blocks: Blocks, channels: int, timing: Timing) -> Iterator[Chunk]:
-    """Each block has rows of time, `channels` values and, if there is one, motion."""
+def place_rows(
+    rows: Iterable[Array], blocks: Blocks, timing: Timing
+) -> Iterator[tuple[int, Array]]:
+    """Each run of consecutive rows, with the index of its first.
 
-    def chunk(index: int, rows: Array) -> Chunk:
-        motion = rows[:, -1] if rows.shape[1] > channels + 1 else None
-        return Chunk(index, rows[:, 1 : channels + 1], motion)
-
-    index, previous, rest = 0, None, iter(blocks())
+    `rows` is one pass over the file, and `blocks` starts another if the times must be judged.
+    """
+    index, previous, rest = 0, None, iter(rows)
     # A clean file is read only once: it is summarised when its first uneven step is met.
     while timing.summary is None:
         if (block := next(rest, None)) is None:
             return
         if timing.kind == "unused" or _is_even(block[:, 0], previous, timing.clock):
-            yield chunk(index, block)
+            yield index, block
             index, previous = index + len(block), float(block[-1, 0])
         else:
             timing, rest = time_whole_file(blocks, False, timing.rate), chain([block], rest)
     finder = _GapFinder(timing, timing.summary, index, previous)
-    for rows, count in _with_lookahead(rest, max(finder.context, timing.summary.group)):
-        lost = finder.lost_before(rows[:, 0], count)
+    for block, count in _with_lookahead(rest, max(finder.context, timing.summary.group)):
+        lost = finder.lost_before(block[:, 0], count)
         for first, last in pairwise([0, *(np.flatnonzero(lost[1:]) + 1).tolist(), count]):
             index += int(min(lost[first], _FARTHEST))
-            yield chunk(index, rows[first:last])
+            yield index, block[first:last]
             index += last - first
 
 

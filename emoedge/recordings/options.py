@@ -15,6 +15,8 @@ LOWEST_RATE = 64  # below it even beta is lost, so the rows are band powers or t
 HIGHEST_RATE = 20_000  # above any EEG amplifier's; a higher one is a misread clock
 NO_TIMES = "none"
 """As `time_column`: the rows follow one another at `rate`."""
+PLACEHOLDER = "NAME"
+"""Stands for an electrode in advice that cannot know it."""
 
 MOST_CHANNELS = 512  # twice the densest cap
 # The numbers are powers of ten, as MNE-LSL writes them.
@@ -47,6 +49,8 @@ def _checked_channels(entries: tuple[str, ...]) -> tuple[str, ...]:
         not name or column == "" for name, column in pairs
     ):
         raise ValueError("give electrodes, as in TP9,AF7, or with columns, as in TP9=2,AF7=3")
+    if any(name == PLACEHOLDER for name, _ in pairs):
+        raise ValueError(f"put an electrode, such as F3, in the place of each {PLACEHOLDER}")
     if len({name for name, _ in pairs}) < len(pairs):
         raise ValueError("name each electrode once")
     return entries
@@ -65,7 +69,7 @@ Unit = Annotated[str, AfterValidator(_checked_unit)]
 
 
 class ReadOptions(Options):
-    """Each wins over what the file says. One that a format has no use for is passed over."""
+    """Each wins over what the file says. One that a format has no use for gets a warning."""
 
     stream: str | None = None
     """Of an XDF file: its name or source id, a part of either, or its number."""

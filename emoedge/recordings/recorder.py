@@ -12,12 +12,16 @@ from typing import TextIO
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Chunk, Packet, Source, Status
-from emoedge.recordings.writing import capture_header, capture_row, csv_header, csv_rows
+from emoedge.recordings.sensors import sensors_between
+from emoedge.recordings.writing import CsvWriter, capture_header, capture_row, sensor_widths
 
 _HELD_BACK_SECONDS = 1.2  # a source may gather samples this long before it hands them over
+_FIRST_SECONDS = 3  # of EEG, after which the header can name every sensor
 
 
 class Recorder:
+    """Writes a source's samples as CSV, or with `raw` its Bluetooth packets."""
+
     def __init__(self, source: Source, out: Path, *, raw: bool, replace: bool) -> None:
         self._source = source
         self._rate = source.info.rate
@@ -27,6 +31,9 @@ class Recorder:
         self._samples = self._end = self._shift = 0
         self._start = self._first_arrival = self._last_arrival = 0.0
         self._first_packet: float | None = None
+        self._first_chunks: list[Chunk] = []
+        self._csv: CsvWriter | None = None
+        self._too_late: set[str] = set()
 
     async def run(self, seconds: float | None, wait: float) -> float:
         """Record until a signal, the stream's end or `seconds` are up; give the seconds saved."""
@@ -68,14 +75,18 @@ class Recorder:
                     self._problem = str(event.values.get("problem") or self._problem)
                 elif isinstance(event, Packet):
                     self._save_packet(event)
-                elif len(event.eeg):
+                elif len(event.eeg) or (event.sensors and self._samples):
                     self._save_chunk(event, limit)
                     if self._end >= limit:
                         return
                     await asyncio.sleep(0)  # a source that never waits must not block Ctrl-C
         finally:
-            if close := getattr(stream, "aclose", None):
-                await close()
+            try:
+                if self._samples and not self._raw:
+                    self._write(self._begun().last_rows())
+            finally:
+                if close := getattr(stream, "aclose", None):
+                    await close()
 
     def _save_packet(self, packet: Packet) -> None:
         if self._raw:
@@ -88,21 +99,41 @@ class Recorder:
         if not self._samples:
             self._start, self._shift = time.time() - count / self._rate, -chunk.index
             self._first_arrival = now
-        elif chunk.index + self._shift < self._end:  # the source has started again
+        elif count and chunk.index + self._shift < self._end:  # the source has started again
             missed = round((now - self._last_arrival) * self._rate) - count
             self._shift = self._end + max(1, missed) - chunk.index
         index = chunk.index + self._shift
         kept = chunk.eeg[: max(0, limit - index)]
         if not self._raw:
-            self._write(csv_rows(Chunk(index, kept), self._rate, self._start))
-        self._end, self._last_arrival = index + count, now
-        self._samples += len(kept)
+            sensors = sensors_between(chunk.sensors, -math.inf, math.inf, self._shift / self._rate)
+            self._save_rows(Chunk(min(index, limit), kept, sensors=sensors))
+        if count:
+            self._end, self._last_arrival = index + count, now
+            self._samples += len(kept)
+
+    def _save_rows(self, chunk: Chunk) -> None:
+        if self._csv is None and chunk.index < _FIRST_SECONDS * self._rate:
+            self._write("")
+            self._first_chunks.append(chunk)
+            return
+        csv = self._begun()
+        self._write(csv.rows(chunk))
+        for name in sensor_widths([chunk]).keys() - csv.widths.keys() - self._too_late:
+            self._too_late.add(name)
+            print(f"{name} began too late to be saved; record again for it.", file=sys.stderr)
+
+    def _begun(self) -> CsvWriter:
+        if self._csv is None:
+            csv = CsvWriter(self._source.info, self._start, sensor_widths(self._first_chunks))
+            self._csv = csv
+            self._write(csv.header() + "".join(map(csv.rows, self._first_chunks)))
+        return self._csv
 
     def _write(self, text: str) -> None:
         try:
             if self._file is None:  # only now, so that a failed run replaces nothing
                 self._file = self._out.open("w" if self._replace else "x")
-                self._file.write(capture_header() if self._raw else csv_header(self._source.info))
+                self._file.write(capture_header() if self._raw else "")
                 print(f"Recording to {self._out}; Ctrl-C stops.", file=sys.stderr)
             self._file.write(text)
             self._file.flush()

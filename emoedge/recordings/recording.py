@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
+
 from emoedge.contracts.errors import EmoedgeError
-from emoedge.contracts.signal import Chunk, StreamInfo
+from emoedge.contracts.signal import Array, Chunk, StreamInfo
 from emoedge.recordings.options import NO_TIMES, ReadOptions, UnclearError
 
 LARGEST_FILE_BYTES = 16 * 2**30  # a day of Mind Monitor's wide rows takes 13
@@ -38,8 +40,17 @@ def real_date(unix_time: float) -> datetime | None:
     return None
 
 
+def runs_of(mask: Array) -> list[list[int]]:
+    """The first index and the end of each run of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    runs: list[list[int]] = edges.reshape(-1, 2).tolist()
+    return runs
+
+
 @dataclass(frozen=True)
 class Recording:
+    """An opened file of EEG, whose samples are read when `chunks` asks for them."""
+
     path: Path
     info: StreamInfo
     start: datetime | None
@@ -50,6 +61,10 @@ class Recording:
     details: Mapping[str, str] = field(default_factory=dict, compare=False)
     """How it was understood, such as its `format`."""
     options: ReadOptions = field(default_factory=ReadOptions)
+    passed_over: tuple[str, ...] = ()
+    """The columns, channels and streams of the file that are not read."""
+    side_files: tuple[Path, ...] = ()
+    """The files beside it from which other sensors are read."""
 
     def chunks(self) -> Iterator[Chunk]:
         """All samples from the start, read as they are asked for. A fault further on raises."""
@@ -57,8 +72,13 @@ class Recording:
         with naming(self.path, self.options):
             for chunk in self._read():
                 if chunk.index - end > LONGEST_GAP_HOURS * 3600 * rate:
+                    cause = (
+                        f"{end / rate:.1f} s in, the time jumps by over {LONGEST_GAP_HOURS} hours"
+                    )
+                    if "times" not in self.details:  # so no option could set them aside
+                        raise EmoedgeError(f"{cause}; split the file there")
                     raise UnclearError(
-                        f"{end / rate:.1f} s in, the time jumps by over {LONGEST_GAP_HOURS} hours",
+                        cause,
                         "split the file there, or if only the clock was set add {}",
                         time_column=NO_TIMES,
                         rate=rate,

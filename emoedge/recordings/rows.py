@@ -2,42 +2,51 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
-from emoedge.contracts.signal import Array
+from emoedge.contracts.signal import MUSE_CHANNELS, Array
+from emoedge.recordings.apps import osc_layout
 from emoedge.recordings.clocks import PER_SECOND, Clock
-from emoedge.recordings.columns import NO_SAMPLES, Columns, is_eeg_packet, time_unit
+from emoedge.recordings.columns import MISSING, NO_SAMPLES, Columns, is_eeg_packet, time_unit
 from emoedge.recordings.options import LOWEST_RATE
-from emoedge.recordings.text_file import Lines
+from emoedge.recordings.text_file import MOST_EMPTY_LINES, Lines, TextFile
 from emoedge.recordings.timing import MUSE_RATE, near
 from emoedge.text.cells import decimal_mark, readings
 from emoedge.text.header import split_line
 
-_MISSING = {"", "nan", "-nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none", "-"}
+NO_EEG = -math.inf
+"""Stands for the EEG of a row that is only another sensor's."""
+
+_LARGEST_VALUE = 1e30  # beyond it is a placeholder for a lost value, such as the largest float
 _EXACT = 2**53  # below it, dividing an integer gives the very float that parsing would
 _FEW_LINES = 16  # halving further costs numpy more than Python takes for them
 _EXAMPLE_LINES = 200  # enough to show the decimal mark
 
 
 class RowParser:
-    """Gives rows of time as the file has it (or 0), then EEG, then any axes of the gyroscope."""
+    """Reads rows of seconds (or 0), the EEG, each sensor's values and any sample id."""
 
     def __init__(self, columns: Columns, head: Sequence[str]) -> None:
         self._columns = columns
-        self._values = columns.channels.positions
+        self._eeg = columns.channels.positions
+        self._sensors = tuple(place for sensor in columns.sensors for place in sensor.places)
+        self._values = self._eeg + self._sensors
+        self._values += () if columns.sample_id is None else (columns.sample_id,)
         self._times = () if columns.time is None else (columns.time,)
         examples = [self._cells(line) for line in head[columns.skipped :][:_EXAMPLE_LINES]]
         examples = [cells for cells in examples if self._has_sample(cells)]
-        self._interleaved = _are_interleaved(examples, self._values)
+        self._interleaved = _are_interleaved(examples, self._eeg)
         if self._interleaved:
-            examples = [cells for cells in examples if _filled(cells) & {*self._values}]
+            examples = [cells for cells in examples if _filled(cells) & {*self._eeg}]
         if not examples:
             raise EmoedgeError(NO_SAMPLES)
-        if _filled(examples[0]) >= {*columns.gyroscope}:
-            self._values += columns.gyroscope
+        self.beside_eeg = set().union(*map(_filled, examples))
+        """The columns that have values on the first rows of EEG."""
+        self._sparse = any(not cells[place] for cells in examples for place in self._sensors)
         numbers = [cells[position] for cells in examples for position in self._values]
         self._mark = decimal_mark(numbers, columns.delimiter)
         if self._mark is None and not any("," in cell for cell in numbers):
@@ -55,16 +64,34 @@ class RowParser:
         unit = time_unit(self._columns.names[position])
         return Clock(first, _true_unit(unit, span / max(1, len(examples) - 1)), mark)
 
-    def parse(self, block: Lines) -> Array:
+    def blocks(self, text: TextFile) -> Iterator[Array]:
+        previous: float | None = None
+        empty, width = 0, len(self._eeg)
+        for block in text.below(self._columns.skipped):
+            # Spreadsheets leave rows of bare delimiters, which would be slow to parse.
+            blank = not any(line.strip(f"{self._columns.delimiter} ") for line in block.lines)
+            rows = np.empty((0, 2)) if blank else self._parse(block)
+            if self._interleaved and len(rows):
+                rows[np.isnan(rows[:, 1 : 1 + width]).all(axis=1), 1 : 1 + width] = NO_EEG
+            empty = 0 if (rows[:, 1] != NO_EEG).any() else empty + len(block.lines)
+            if empty > MOST_EMPTY_LINES:
+                raise EmoedgeError(
+                    f"over {MOST_EMPTY_LINES} lines near line {block.first_number} hold no sample; "
+                    "remove them"
+                )
+            if len(rows):
+                rows[:, 0] = self.clock.seconds(rows[:, 0], previous).clip(-1e15, 1e15)
+                previous = float(rows[-1, 0])
+                yield rows
+
+    def _parse(self, block: Lines) -> Array:
         if block.unfinished and self._is_cut_short(block.lines[0]):
             return self._slowly(Lines(block.first_number, []))
-        rows = self._bisect(block) if self._suits_numpy(block) else self._slowly(block)
-        if self._interleaved:
-            rows = rows[~np.isnan(rows[:, 1 : 1 + len(self._columns.channels.names)]).all(axis=1)]
-        return rows
+        return self._bisect(block) if self._suits_numpy(block) else self._slowly(block)
 
     def _is_cut_short(self, line: str) -> bool:
-        return len(split_line(line, self._columns.delimiter)) <= max(self._times + self._values)
+        needed = self._times + (self._eeg if self._columns.osc else self._values)
+        return len(split_line(line, self._columns.delimiter)) <= max(needed)
 
     def _suits_numpy(self, block: Lines) -> bool:
         if self.clock.kind not in ("number", "local") or self._mark is None:
@@ -96,6 +123,8 @@ class RowParser:
             lines = [line.replace("/", "-") for line in lines]
         if self._mark == ",":
             lines = [line.replace(",", ".") for line in lines]
+        if self._sparse and lines:
+            lines = _with_empty_cells_filled(lines, columns.delimiter)
         dated = self.clock.kind == "local"
         wanted = self._times + self._values
         with warnings.catch_warnings(action="error"):
@@ -120,9 +149,13 @@ class RowParser:
 
     def _timed(self, rows: Array) -> Array:
         if not self._times:
-            return np.column_stack([np.zeros(len(rows)), rows])
+            rows = np.column_stack([np.zeros(len(rows)), rows])
         if not np.isfinite(rows[:, 0]).all():
             raise ValueError("a time is missing")
+        eeg, values = rows[:, 1 : 1 + len(self._eeg)], rows[:, 1:]
+        sensors_only = (eeg == NO_EEG).all(axis=1) if self._sparse else []
+        values[np.abs(values) > _LARGEST_VALUE] = np.nan
+        eeg[sensors_only] = NO_EEG
         return rows
 
     def _slowly(self, block: Lines) -> Array:
@@ -138,12 +171,28 @@ class RowParser:
                     )
                 values = [self._value(number, position, cells) for position in self._values]
                 rows.append([self._time(number, cells), *values])
+            elif any(cells[position] for position in self._sensors):
+                with suppress(EmoedgeError):  # a repeated header
+                    others = self._values[len(self._eeg) :]
+                    values = [self._value(number, position, cells) for position in others]
+                    rows.append([self._time(number, cells), *[NO_EEG] * len(self._eeg), *values])
         return np.array(rows, float).reshape(-1, 1 + len(self._values))
 
     def _cells(self, line: str) -> list[str]:
         names, delimiter = self._columns.names, self._columns.delimiter
         cells = [cell.strip() for cell in split_line(line.lstrip("\ufeff"), delimiter)]
+        if self._columns.osc:
+            cells = self._by_address(cells)
         return cells + [""] * (len(names) - len(cells))
+
+    def _by_address(self, cells: list[str]) -> list[str]:
+        """An OSC message, with its values moved under their names."""
+        stream, skipped = osc_layout("".join(cells[1:2]))
+        values = cells[2 + skipped :]
+        for sensor in self._columns.sensors:
+            if sensor.name == stream:
+                return cells[:2] + [""] * (sensor.places[0] - 2) + values[: len(sensor.places)]
+        return cells[:2] + values[: len(MUSE_CHANNELS)]
 
     def _is_split_at_decimals(self, cells: Sequence[str]) -> bool:
         """Cells beyond the names are otherwise markers, which EEG-ExPy adds part of the way in."""
@@ -178,13 +227,12 @@ class RowParser:
 
     def _value(self, number: int, position: int, cells: Sequence[str]) -> float:
         cell = cells[position]
-        if cell.lower() in _MISSING:
+        if cell.lower() in MISSING:
             return math.nan
         found = readings(cell)
-        if self._mark in found:
-            return found[self._mark]
-        if len(set(found.values())) == 1:
-            return found.popitem()[1]
+        if self._mark in found or len(set(found.values())) == 1:
+            value = found[self._mark] if self._mark in found else found.popitem()[1]
+            return value if abs(value) <= _LARGEST_VALUE else math.nan
         cause = "may have a decimal mark or a thousands separator" if found else "is not a number"
         raise EmoedgeError(
             f"line {number}, column {self._columns.names[position]}: {cell!r:.40} {cause}; "
@@ -203,8 +251,15 @@ def _true_unit(named: str, step: float) -> str:
     return next(fitting, "")
 
 
+def _with_empty_cells_filled(lines: list[str], delimiter: str) -> list[str]:
+    """numpy reads no empty cell. Twice, since two neighbours share a delimiter."""
+    text, empty, filled = "\n".join(lines) + "\n", delimiter * 2, f"{delimiter}{NO_EEG}"
+    text = text.replace(empty, filled + delimiter).replace(empty, filled + delimiter)
+    return text.replace(f"{delimiter}\n", f"{filled}\n").split("\n")[:-1]
+
+
 def _filled(cells: Sequence[str]) -> set[int]:
-    return {place for place, cell in enumerate(cells) if cell.lower() not in _MISSING}
+    return {place for place, cell in enumerate(cells) if cell.lower() not in MISSING}
 
 
 def _are_interleaved(rows: Sequence[Sequence[str]], eeg: Sequence[int]) -> bool:

@@ -102,7 +102,7 @@ class SensorReader:
         self.rate = rate or _MUSE_RATES[sensor.name]
         self._exact = exact
         self._gain: float | None = None
-        self._lit = np.zeros(0, bool)
+        self._lit: Array = np.zeros(0, bool)
         self._last = self._last_seen = self._bursts_until = -math.inf
 
     def read(self, seen: Array, values: Array) -> dict[str, SensorSamples]:
@@ -120,8 +120,8 @@ class SensorReader:
 
     def _pulse_channels(self, values: Array) -> Array:
         """Programs write 0 for a lost packet, and for the channels that a preset leaves off."""
-        light = np.where(values == 0, np.nan, values)
-        lit = np.isfinite(light).any(axis=0)
+        light: Array = np.where(values == 0, np.nan, values)
+        lit = np.asarray(np.isfinite(light).any(axis=0))
         self._lit = lit = lit | self._lit if lit.shape == self._lit.shape else lit
         order, used = self.sensor.optics or "sdk", np.flatnonzero(lit)
         if len(used) > 3 and (chosen := pulse_channels(len(used), order)):

@@ -13,6 +13,8 @@ from emoedge.recordings.apps import MUSE_2014_RATE
 from emoedge.recordings.options import HIGHEST_RATE, LOWEST_RATE, NO_TIMES, UnclearError
 
 MUSE_RATE = StreamInfo().rate
+UNKNOWN_RATE = "HZ"
+"""Stands for the rate in advice that cannot know it."""
 ROUNDING_SECONDS = 0.00097  # most files give times to the millisecond
 SAME_RATE = 0.01  # a Muse's clock is up to 0.4 % fast; the nearest usual rates are 2.4 % apart
 
@@ -165,14 +167,23 @@ class Timing:
 
 
 class SlowRowsError(UnclearError):
+    """The rate is not one of raw EEG."""
+
     def __init__(self, rate: float) -> None:
         super().__init__(
             f"it has {rate:.3g} samples a second, and raw EEG has {LOWEST_RATE} to {HIGHEST_RATE}",
-            "export the raw signal, or if only the times are wrong add {}",
-            time_column=NO_TIMES,
-            rate=MUSE_RATE,
+            "export the raw signal",
         )
         self.rate = rate
+
+    def or_wrong_times(self, muse: bool) -> UnclearError:
+        """For times that may be a counter's, or in an unknown unit."""
+        return UnclearError(
+            str(self),
+            "export the raw signal, or if only the times are wrong add {}",
+            time_column=NO_TIMES,
+            rate=MUSE_RATE if muse else UNKNOWN_RATE,
+        )
 
 
 def nominal(rate: float, muse: bool) -> int:
@@ -202,7 +213,7 @@ def time_whole_file(blocks: Blocks, muse: bool, stated: int | None) -> Timing:
         return _with_loss(replace(_on_grid(grid, muse, stated), summary=summary))
     # Above a second, or under four ticks in all, the rounding is as large as what is measured.
     if summary.resolution > 1.01 or summary.span < 4 * summary.resolution:
-        return _too_coarse(summary, stated)
+        return _too_coarse(summary, muse, stated)
     rates = summary.local_rates()
     typical = float(np.median(rates))
     if typical < _FEWEST_ROWS_A_SECOND:
@@ -226,7 +237,7 @@ def time_whole_file(blocks: Blocks, muse: bool, stated: int | None) -> Timing:
     return _with_loss(Timing(rate, clock, "arrival", summary, doubt=doubt))
 
 
-def _too_coarse(summary: TimeSummary, stated: int | None) -> Timing:
+def _too_coarse(summary: TimeSummary, muse: bool, stated: int | None) -> Timing:
     if stated:
         return Timing(stated, stated, "unused")
     if summary.count < 2:
@@ -234,7 +245,7 @@ def _too_coarse(summary: TimeSummary, stated: int | None) -> Timing:
     raise UnclearError(
         "its times are too coarse to tell the sampling rate, as when a spreadsheet has cut them",
         "use the file as it was recorded, or give its rate, as in {}",
-        rate=MUSE_RATE,
+        rate=MUSE_RATE if muse else UNKNOWN_RATE,
     )
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 from xml.etree.ElementTree import Element
@@ -16,13 +17,21 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
-from emoedge.contracts.signal import Array
-from emoedge.recordings.channels import check_unit, find_channels, no_channels
+from emoedge.contracts.signal import Array, Chunk
+from emoedge.recordings import apps
+from emoedge.recordings.channels import find_channels, may_be_eeg, no_channels
 from emoedge.recordings.clocks import without_resets
-from emoedge.recordings.gaps import head_start, place_samples
-from emoedge.recordings.options import MOST_CHANNELS, NO_TIMES, ReadOptions, UnclearError
+from emoedge.recordings.gaps import head_start, place_rows
+from emoedge.recordings.options import (
+    LOWEST_RATE,
+    MOST_CHANNELS,
+    NO_TIMES,
+    ReadOptions,
+    UnclearError,
+)
 from emoedge.recordings.recording import LONGEST_GAP_HOURS, Recording, real_date
-from emoedge.recordings.timing import MUSE_RATE, Timing, nominal, time_whole_file
+from emoedge.recordings.sensors import Sensor, SensorTrack, find_sensors, sensor_named, with_sensors
+from emoedge.recordings.timing import MUSE_RATE, UNKNOWN_RATE, Timing, nominal, time_whole_file
 from emoedge.text.structured import parse_xml
 
 XDF_MARK = b"XDF:"
@@ -45,13 +54,13 @@ _BLOCK_ROWS = 4096  # as in a CSV file, so that the summary sees alike pieces
 _MOST_STREAMS = 256  # a large laboratory records a few dozen
 
 
-class XdfChunk(NamedTuple):
+class _XdfChunk(NamedTuple):
     tag: int
     stream: int
     content: bytes
 
 
-def _read_chunks(path: Path) -> Iterator[XdfChunk]:
+def _read_chunks(path: Path) -> Iterator[_XdfChunk]:
     """After damage it goes on from the next boundary, which recorders write every 10 s."""
     with path.open("rb") as file:
         end = _written_end(file)
@@ -63,11 +72,11 @@ def _read_chunks(path: Path) -> Iterator[XdfChunk]:
             body = file.read(present) if 2 <= present <= _LARGEST_CHUNK_BYTES else b""
             tag = int.from_bytes(body[:2], "little")
             if tag in (FILE_HEADER, BOUNDARY):
-                yield XdfChunk(tag, 0, body[2:])
+                yield _XdfChunk(tag, 0, body[2:])
             elif tag and (len(body) == length or tag == SAMPLES):
-                yield XdfChunk(tag, int.from_bytes(body[2:6], "little"), body[6:])
+                yield _XdfChunk(tag, int.from_bytes(body[2:6], "little"), body[6:])
             if not tag or len(body) < length:
-                yield XdfChunk(DAMAGE, 0, b"")
+                yield _XdfChunk(DAMAGE, 0, b"")
                 _seek_boundary(file, start)
 
 
@@ -116,6 +125,8 @@ def _read_samples(content: bytes, channels: int, value_type: str) -> tuple[Array
 
 @dataclass
 class _Stream:
+    """One stream's header, whose fields are looked up by name."""
+
     number: int
     header: Element
     first_time: float | None = None
@@ -149,6 +160,24 @@ class _Stream:
         return ([(one.findtext(key) or "").strip() for one in found] + [""] * self.width)[
             : self.width
         ]
+
+    @property
+    def is_eeg(self) -> bool:
+        return self["type"].upper() == "EEG"
+
+    @property
+    def sensors(self) -> list[Sensor]:
+        kind = sensor_named(self["type"]) or sensor_named(self["name"])
+        return find_sensors(self.described("label"), self.described("unit"), kind)
+
+    @property
+    def may_be_eeg(self) -> bool:
+        """Whatever its type, as some programs call their EEG `signal` or `EXG`."""
+        labels = self.described("label")
+        taken = {place for sensor in self.sensors for place in sensor.places}
+        rest = set(may_be_eeg(labels, range(len(labels)))) - taken
+        fast = self.rate >= LOWEST_RATE or (not self.rate and len(rest) > 1)
+        return self.is_eeg or bool(rest and fast and may_be_eeg([self["type"]], [0]))
 
     def samples(self, content: bytes) -> tuple[Array, Array]:
         value_type = VALUE_TYPES[self["channel_format"]]
@@ -200,8 +229,8 @@ def _choose(streams: Sequence[_Stream], wanted: str | None) -> _Stream:
     if not streams:
         raise EmoedgeError("the XDF is damaged before its first stream; copy or export it again")
     filled = [one for one in streams if one.first_time is not None]
-    eeg = [one for one in filled if one["type"].upper() == "EEG"]
-    found = eeg
+    eeg = [one for one in filled if one.is_eeg]
+    found = [one for one in eeg if not one["source_id"].startswith(apps.OWN_STREAMS)] or eeg
     if wanted is not None:
         names = {
             one.number: (one["name"].casefold(), one["source_id"].casefold()) for one in filled
@@ -215,9 +244,14 @@ def _choose(streams: Sequence[_Stream], wanted: str | None) -> _Stream:
         found = [one for one in found if one in eeg] or found
     if len(found) == 1:
         return found[0]
-    if not filled:
+    choices = [one for one in found if one.may_be_eeg] or eeg
+    if not choices and any(one.is_eeg for one in streams):
         raise EmoedgeError("its EEG stream has no samples; check that the headband was streaming")
-    choices = found or eeg or filled
+    if not (choices := choices or [one for one in filled if one.may_be_eeg]):
+        raise EmoedgeError(
+            f"none of its streams is EEG: it has {', '.join(map(str, streams[:8]))}; "
+            "select the EEG stream in the recorder, and record again"
+        )
     kind = "are of type EEG" if wanted is None else f"match {wanted!r:.60}"
     raise UnclearError(
         f"{len(found)} of its streams with samples {kind}",
@@ -226,8 +260,22 @@ def _choose(streams: Sequence[_Stream], wanted: str | None) -> _Stream:
     )
 
 
-def _blocks(path: Path, stream: _Stream, places: Sequence[int], gains: Array) -> Iterator[Array]:
-    """Rows of seconds and µV."""
+def _sensors_of(eeg: _Stream, streams: Sequence[_Stream]) -> list[tuple[_Stream, Sensor]]:
+    """The sensors of the same headband. Source ids matter only where names do not tell."""
+    alike = [one for one in streams if apps.same_headband(one["name"], eeg["name"])]
+    if sum(one.is_eeg for one in alike) > 1:
+        alike = [one for one in alike if apps.same_headband(one["source_id"], eeg["source_id"])]
+    filled = [one for one in alike if one.first_time is not None]
+    if sum(one.is_eeg for one in filled) > 1:
+        filled = [eeg]
+    found = {sensor.name: (one, sensor) for one in filled for sensor in one.sensors}
+    return list(found.values())
+
+
+def _blocks(
+    path: Path, stream: _Stream, places: Sequence[int], gains: Array | float = 1.0
+) -> Iterator[Array]:
+    """Rows of seconds and values."""
     period, previous = 1 / stream.rate if stream.rate else 0.0, 0.0
     held: list[Array] = []
     count = 0
@@ -242,7 +290,8 @@ def _blocks(path: Path, stream: _Stream, places: Sequence[int], gains: Array) ->
             last = np.maximum.accumulate(steps * np.append(True, stamped))
             times = (np.append(previous, times)[last] + (steps - last) * period)[1:]
         with np.errstate(all="ignore"):  # damage can hold any bits
-            held.append(np.column_stack([times, values[:, places] * gains]))
+            values = values[:, places] * np.asarray(gains, float)
+            held.append(np.column_stack([times, np.where(np.isfinite(values), values, np.nan)]))
         previous, count = times[-1], count + len(times)
         if count >= _BLOCK_ROWS:
             yield np.concatenate(held)
@@ -253,10 +302,11 @@ def _blocks(path: Path, stream: _Stream, places: Sequence[int], gains: Array) ->
 
 def open_xdf(path: Path, options: ReadOptions) -> Recording:
     contents = _Contents(path)
-    stream = _choose(list(contents.streams.values()), options.stream)
+    streams = list(contents.streams.values())
+    stream = _choose(streams, options.stream)
     labels = stream.described("label")
     if (channels := find_channels(labels, options.channels)) is None:
-        raise no_channels(labels, options.channels)
+        raise no_channels(labels, options.channels, None if stream.may_be_eeg else ())
     gains = channels.gains(stream.described("unit"), options)
     jumps: set[float] = set()
 
@@ -265,17 +315,36 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         rows = _blocks(path, stream, channels.positions, gains)
         return without_resets(rows, LONGEST_GAP_HOURS * 3600, jumps.add)
 
-    rate = options.rate or (nominal(stream.rate, channels.are_a_muses) if stream.rate else None)
+    first, muse = next(blocks()), channels.are_a_muses
+    rate = options.rate or (nominal(stream.rate, muse) if stream.rate else None)
+    rate = rate or apps.rate_by_steps(first[:, 0], first[:, 1:])
     if (options.time_column or "").casefold() != NO_TIMES:
-        timing = time_whole_file(blocks, channels.are_a_muses, rate)
+        timing = time_whole_file(blocks, muse, rate)
     elif rate:
         timing = Timing(rate, rate, "unused")
     else:
-        raise UnclearError("it states no rate", "give it, as in {}", rate=MUSE_RATE)
+        likely = MUSE_RATE if muse else UNKNOWN_RATE
+        raise UnclearError("it states no rate", "give it, as in {}", rate=likely)
     info = channels.describe(timing.rate, labels)
-    check_unit(next(blocks())[:, 1:], options)
+    apps.check_unit(first[:, 1:], options)
+    taken = [labels[place] for place in channels.positions]
+    padded = apps.zero_filled_channels(first[:, 1:], channels.names, taken)
+    sensors = _sensors_of(stream, streams)
 
-    warnings = [timing.doubt.explained(options)] if timing.doubt else []
+    def track(source: _Stream, sensor: Sensor) -> SensorTrack:
+        rows = without_resets(_blocks(path, source, sensor.places), LONGEST_GAP_HOURS * 3600)
+        return SensorTrack(sensor, partial(next, rows, None), rate=source.rate or None)
+
+    def read() -> Iterator[Chunk]:
+        runs = place_rows(apps.ZeroPackets(1 + padded).marked(blocks()), blocks, timing)
+        tracks = [track(*pair) for pair in sensors]
+        return with_sensors(runs, lambda at, rows: Chunk(at, rows[:, 1:]), timing.rate, tracks)
+
+    used = [place for source, sensor in sensors if source is stream for place in sensor.places]
+    passed_over, warnings = channels.passed_over(labels, options, used)
+    read_streams = [stream, *(source for source, _ in sensors)]
+    passed_over += tuple(f"stream {one}" for one in streams if one not in read_streams)
+    warnings += [timing.doubt.explained(options)] if timing.doubt else []
     if contents.damaged or stream.damaged:
         warnings.append(
             "it is damaged or cut short, as when the recorder crashes; the rest is read"
@@ -287,7 +356,8 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         path,
         info,
         start and start - timedelta(seconds=head_start(timing)),
-        lambda: place_samples(blocks, len(gains), timing),
+        read,
         tuple(warnings),
         {"format": "XDF", "stream": str(stream), "columns": channels.sources(labels)},
+        passed_over=passed_over,
     )

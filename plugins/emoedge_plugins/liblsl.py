@@ -6,10 +6,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from emoedge.api import EmoedgeError, Finding, Options, install_command
+from emoedge.api import EmoedgeError, Finding, Options, apps, install_command
 
-OWN_STREAMS = "emoedge/"
-"""How the source id of each stream of the `lsl` sink begins."""
+OWN_STREAMS = apps.OWN_STREAMS
 
 _BOOT_SECONDS = 120  # Wi-Fi and DHCP are done by then, if there is a network at all
 

@@ -15,8 +15,9 @@ from emoedge.registry import installed_plugins
 from emoedge.testing import check_sink, check_source
 from emoedge_plugins import liblsl
 from emoedge_plugins.sinks.lsl import Stamps
+from tests.recordings.made import sensors_of
 from tests.support.broker import Broker, Subscriber
-from tests.support.captures import CLASSIC, expected_eeg
+from tests.support.captures import CLASSIC, expected_eeg, joined
 from tests.support.commands import run, wait_until
 from tests.support.daemon import Daemon, write_config
 from tests.support.namespace import in_loopback_namespace
@@ -181,6 +182,61 @@ def test_a_stream_that_says_little_of_itself(eeg):
     assert (plain, chosen) == (row[:4], [5000, 1000])
     assert wrong_rate.endswith("add rate = 256")
     assert wrong_channel.endswith('channels = "TP9=1,AF7=2,AF8=3,TP10=4"')
+
+
+@in_loopback_namespace
+def test_muselsls_lost_packets_and_the_sensors_of_that_headband_alone(eeg):
+    import pylsl
+
+    def outlet(kind, labels, rate, source="Muse01"):
+        info = pylsl.StreamInfo("Muse", kind, len(labels), rate, "float32", source)
+        channels = info.desc().append_child("channels")
+        for label in labels:
+            channels.append_child("channel").append_child_value("label", label)
+        return pylsl.StreamOutlet(info)
+
+    samples = np.where(eeg[:1024] == 0, 1, eeg[:1024])
+    samples[250:262, 2] = 0  # it lies across two pushes
+    light = np.arange(256)[:, None] + [1000, 2000, 3000]
+    streams = [
+        (outlet("EEG", MUSE, 256), samples),
+        (outlet("PPG", ["PPG1", "PPG2", "PPG3"], 64), light),
+        (outlet("ACC", "XYZ", 52), np.tile([0, 0, 1], (208, 1))),
+    ]
+    neighbour = outlet("GYRO", "XYZ", 52, "Muse02")
+
+    async def produce():
+        while not all(stream.have_consumers() for stream, _ in streams):
+            await asyncio.sleep(0.05)
+        await asyncio.sleep(0.2)
+        for second in range(4):
+            for stream, rows in streams[::-1]:
+                rate = len(rows) // 4
+                stamps = 1.7e9 + second + np.arange(rate) / rate
+                stream.push_chunk(rows[second * rate :][:rate].tolist(), stamps.tolist())
+            await asyncio.sleep(0.3)
+        while True:
+            streams[0][0].push_chunk([[1.0] * 4] * 12, 1.7e9 + 4)
+            await asyncio.sleep(0.3)
+
+    async def listen():
+        sources, chunks = installed_plugins().sources, []
+        producer = asyncio.create_task(produce())
+        async with aclosing(sources["lsl"].create(sources.options("lsl", {})).stream()) as events:
+            async for event in events:
+                chunks += [event] * isinstance(event, Chunk)
+                if chunks and chunks[-1].index > 1024:
+                    producer.cancel()
+                    return chunks
+        return None
+
+    chunks = asyncio.run(asyncio.wait_for(listen(), 60))
+    samples[250:262, 2] = np.nan
+    np.testing.assert_allclose(joined(chunks)[1][:1024], samples, atol=0.001)
+    sensors = sensors_of(chunks)
+    assert (sorted(sensors), neighbour.have_consumers()) == (["acc", "ppg"], False)
+    np.testing.assert_allclose(sensors["ppg"][0][-250:], np.arange(6, 256) / 64, atol=0.02)
+    np.testing.assert_array_equal(sensors["ppg"][1][-250:], light[6:, 1:])
 
 
 @pytest.mark.parametrize("rate", [255.9, 256.16, 256.39])

@@ -7,7 +7,7 @@ from contextlib import aclosing
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message_builder import OscMessageBuilder
 
@@ -16,6 +16,7 @@ from emoedge.cli.main import main
 from emoedge.contracts.options import parse_options
 from emoedge.pipeline.pipeline import Pipeline
 from emoedge_plugins.sources.osc import source as osc
+from tests.recordings.made import sensors_of
 from tests.support.captures import joined
 from tests.support.needs import real_data
 from tests.support.signals import MUSE, asymmetry, eeg, sine
@@ -214,3 +215,42 @@ def test_a_sender_of_other_addresses_is_told_which_are_read(listen):
 def test_a_port_that_is_taken_is_named(listen):
     with udp() as taken:
         assert "a 'port' of its own" in listen([], port=taken.getsockname()[1]).problems
+
+
+@pytest.mark.parametrize(
+    ("values", "percent"), [((85.0,), 85), ((1.0,), 1), ((8500, 0, 0, 0), 85), ((90, 0, 0, 0), 1)]
+)
+def test_the_battery_of_either_program(listen, values, percent):
+    script = looks(eeg(("neutral", 1)))
+    script[1].append(message("/muse/batt", *values).dgram)
+    assert {"battery": percent} in listen(script).news
+
+
+@pytest.mark.parametrize(
+    ("layout", "addresses", "light", "best"),
+    [
+        (mind_monitor, "/muse/acc /muse/gyro /muse/ppg", 3, [1, 2]),
+        (mind_monitor, "/bed/muse/acc /bed/muse/gyro /bed/muse/optics", 16, [6, 7, 4, 5]),
+        (petal, "/PetalStream/acceleration /PetalStream/gyroscope /PetalStream/ppg", 3, [1, 2]),
+    ],
+)
+def test_sensors_come_evenly_on_the_clock_of_the_eeg(listen, layout, addresses, light, best):
+    script = looks(eeg(("neutral", 10)), layout)
+    prefix = (0, 0, 0.0, 0, 0.0) if layout is petal else ()
+    streams = {"acc": (52, 3, 3), "gyro": (52, 3, 3), "ppg": (64, 6, light)}
+    sent = {}
+    for address, (name, (rate, packet, width)) in zip(
+        addresses.split(), streams.items(), strict=True
+    ):
+        sent[name] = np.random.default_rng(rate).uniform(0.1, 1, (9 * rate, width)).astype("f4")
+        for number, row in enumerate(sent[name].tolist()):
+            due = (number // packet + 1) * packet / rate
+            script[int(due * 256 / LOOK)].append(message(address, *prefix, *row).dgram)
+    script[30:34] = [[], [], [], [datagram for look in script[30:34] for datagram in look]]
+    sent["ppg"] = sent["ppg"][:, best]
+    heard = sensors_of(listen(script).chunks)
+    for name, (rate, _, _) in streams.items():
+        offsets, values = heard[name]
+        assert_array_equal(values, sent[name])
+        assert_allclose(offsets, np.arange(9 * rate) / rate, atol=0.2)
+        assert_allclose(np.diff(offsets), 1 / rate, rtol=0.1)

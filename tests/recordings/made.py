@@ -23,6 +23,21 @@ def table(times=1.7e9 + STEADY, header=HEADER, row="{t},{values}", spell="{:.3f}
     return "\n".join([header, *rows]).lstrip("\n") + "\n"
 
 
+def csv(header, *columns, delimiter=","):
+    """Rows of these columns, with an empty cell for NaN."""
+    rows = (delimiter.join(map(repr, row)) for row in np.column_stack(columns).tolist())
+    return "\n".join([header, *rows]).lstrip("\n").replace("nan", "") + "\n"
+
+
+def sensors_of(chunks):
+    """The offsets and the values of each sensor's samples."""
+    parts = {}
+    for chunk in chunks:
+        for name, samples in chunk.sensors.items():
+            parts.setdefault(name, []).append((samples.offsets, samples.values))
+    return {name: tuple(map(np.concatenate, zip(*one, strict=True))) for name, one in parts.items()}
+
+
 def save(folder, content, name="made.csv"):
     (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return folder / name
@@ -42,12 +57,21 @@ BOUNDARY = xdf_chunk(5, bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4"))
 
 
 def xdf_stream(
-    number=1, name="Muse", labels=MUSE_CHANNELS, rate=256, times=5000 + STEADY, eeg=EEG, offset=None
+    number=1,
+    name="Muse",
+    labels=MUSE_CHANNELS,
+    rate=256,
+    times=5000 + STEADY,
+    eeg=EEG,
+    offset=None,
+    kind="EEG",
+    source=None,
 ):
     """Its chunks. A time of NaN is left out, as the format allows."""
     described = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
     header = (
-        f"<info><name>{name}</name><type>EEG</type><source_id>id{number}</source_id>"
+        f"<info><name>{name}</name><type>{kind}</type>"
+        f"<source_id>{source or f'id{number}'}</source_id>"
         f"<channel_count>{eeg.shape[1]}</channel_count><nominal_srate>{rate}</nominal_srate>"
         f"<channel_format>float32</channel_format><desc><channels>{described}</channels></desc></info>"
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from emoedge.cli.read_flags import RECORDING_HELP, add_read_flags, read_options
+from emoedge.cli.read_flags import RECORDING_HELP, add_read_flags, printable_line, read_options
 from emoedge.cli.running import Commands
 
 
@@ -27,8 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(json.dumps(found, ensure_ascii=False))
         return
     for subject, text in _lines(found):
-        # A label in the file must not steer the terminal.
-        print(f"{subject:<10}" + "".join(c if c.isprintable() else "?" for c in text))
+        print(f"{subject:<10}{printable_line(text)}")
 
 
 def _lines(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -36,6 +35,11 @@ def _lines(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     channels = ", ".join(found["channels"])
     same = found.get("columns", channels) == channels
     yield "channels", channels if same else f"{channels} from {found['columns']}"
+    sensors = (f"{name} at {one['rate']:.3g} Hz" for name, one in found.get("sensors", {}).items())
+    yield "sensors", ", ".join(sensors) or "none"
+    for subject, key in ("beside it", "side_files"), ("not read", "passed_over"):
+        if found.get(key):
+            yield subject, ", ".join(found[key])
     yield "rate", f"{found['rate']} Hz"
     yield "start", found["start"] or "no date"
     yield "length", f"{found['seconds']:.1f} s, with {found['samples']} samples"

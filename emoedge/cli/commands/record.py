@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser("record", help="save a headband's EEG until Ctrl-C")
+    parser = commands.add_parser("record", help="save a headband's signals until Ctrl-C")
     parser.add_argument(
         "out", type=Path, metavar="OUT", help="OUT.csv for µV, or OUT.tsv for raw Bluetooth packets"
     )
@@ -22,6 +22,7 @@ def register(commands: Commands) -> None:
     origin.add_argument("--config", type=Path, metavar="FILE", help="take the source from here")
     parser.add_argument("--device", metavar="ID", help="which device of --config")
     parser.add_argument("--adapter", metavar="hciN", help="the Bluetooth adapter to use")
+    parser.add_argument("--pulse", action="store_true", help="switch a Muse's PPG on")
     parser.add_argument(
         "--seconds", type=positive_number, help="stop this long after the first sample"
     )
@@ -66,6 +67,10 @@ def _source(arguments: argparse.Namespace, raw: bool) -> "Source":
     sources = installed_plugins().sources
     if arguments.adapter:
         values["adapter"] = arguments.adapter
+    if arguments.pulse:
+        if "pulse" not in sources[name].options.model_fields:
+            raise EmoedgeError(f"the {name} source has no PPG to switch on; leave out --pulse")
+        values["pulse"] = True
     if raw:
         if "raw_packets" not in sources[name].options.model_fields:
             raise EmoedgeError(f"{arguments.out}: the {name} source has no packets; record a .csv")

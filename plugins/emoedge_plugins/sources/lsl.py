@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import math
 import re
 import time
 from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping, Sequence
-from contextlib import aclosing
+from contextlib import aclosing, suppress
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,23 +16,26 @@ from pydantic import Field
 
 from emoedge.api import (
     MUSE_CHANNELS,
-    Array,
     ChannelList,
     Chunk,
     EmoedgeError,
     Options,
+    SensorReader,
+    SensorSamples,
     SourceEvent,
     SourcePlugin,
     Status,
     StreamInfo,
     Unit,
+    apps,
+    find_sensors,
     hookimpl,
     microvolts_in,
     pick_channels,
+    sensor_named,
     split_channel,
 )
 from emoedge_plugins.liblsl import (
-    OWN_STREAMS,
     check_liblsl,
     load_pylsl,
     network_advice,
@@ -44,8 +49,8 @@ _OPEN_SECONDS = 2  # on a local network it takes milliseconds
 _POLL_SECONDS = 0.125  # states come once a second, so more looks would only cost wake-ups
 _RETRY_SECONDS = 0.5  # resolving takes its own time
 _JITTER_SECONDS = 0.25  # producers stamp on arrival, and Bluetooth stalls for less than this
-_MUSELSL_FRAME = 12  # samples in a packet; muselsl sends zeros for a lost one
-_LEAST_SWING = 0.3  # µV in one packet; a Muse's converter steps by more
+_ORIGIN_SECONDS = 1.0  # over which the jitter of the EEG's stamps is smoothed for the sensors
+_MOST_AHEAD = 5.0  # seconds; a sensor that is further ahead of the EEG has another clock
 _TRIAL_SECONDS = 3  # of a stream that states no rate: jitter then errs by 3 % at most
 _TRIAL_TOLERANCE = 0.08  # tells 256 Hz from the 220 of the Muse of 2014
 
@@ -60,12 +65,34 @@ class LslOptions(Options):
     silence_timeout: float = Field(default=3, ge=0.5, le=60)
 
 
-def _eeg_streams(pylsl: Any, seconds: float) -> list[Any]:
-    return [found for found in pylsl.resolve_streams(seconds) if found.type().upper() == "EEG"]
+def _of_eeg(streams: Iterable[Any]) -> list[Any]:
+    return [found for found in streams if found.type().upper() == "EEG"]
+
+
+class _SensorInlet:
+    """An opened stream of other sensors, whose stamps are on the clock of the EEG's."""
+
+    def __init__(self, pylsl: Any, found: Any) -> None:
+        self._inlet = pylsl.StreamInlet(found, max_buflen=30, recover=False)
+        labels, units = _described(self._inlet.info(_OPEN_SECONDS))
+        sensors = find_sensors(labels, units, sensor_named(found.type()))
+        self._readers = [SensorReader(sensor, found.nominal_srate()) for sensor in sensors]
+        self._inlet.open_stream(_OPEN_SECONDS)
+
+    def pull(self, origin: float, now: float) -> dict[str, SensorSamples]:
+        """`origin` is the stamp of the EEG's sample 0, and `now` the offset of its latest."""
+        sensors: dict[str, SensorSamples] = {}
+        with suppress(RuntimeError, ValueError):  # it is lost, or holds no numbers
+            samples, stamps = self._inlet.pull_chunk(0.0, 1024)
+            seen, rows = np.array(stamps) - origin, np.array(samples, float)
+            seen[seen > now + _MOST_AHEAD] = np.nan
+            for reader in self._readers if len(rows) else ():
+                sensors |= reader.read(seen, rows[:, reader.sensor.places])
+        return sensors
 
 
 class _Inlet:
-    """One opened stream. Opening and closing block; `pull` does not."""
+    """An opened stream of EEG, and its sensors. Opening and closing block; `pull` does not."""
 
     def __init__(self, pylsl: Any, found: Any, options: LslOptions) -> None:
         self._rate, stated = options.rate, found.nominal_srate()
@@ -77,16 +104,53 @@ class _Inlet:
         self._inlet = pylsl.StreamInlet(found, max_buflen=30, recover=False)
         self._columns, self._gains = _layout(self._inlet.info(_OPEN_SECONDS), options)
         self._inlet.open_stream(_OPEN_SECONDS)
-        self._zeros_are_lost = found.name() == "Muse"  # muselsl
+        from_muselsl = found.name() == "Muse"
+        self._zeros = apps.ZeroPackets(range(len(self._columns) * from_muselsl))
+        self._name, self._source_id = found.name(), found.source_id()
+        self._pylsl = pylsl
+        self._sensors: dict[str, _SensorInlet] = {}
+        self._origin = math.nan  # the stamp that sample 0 would have
         self._unit_known = options.unit is not None
         self._index = 0
         self._last_stamp: float | None = None
         self.last_arrival = time.monotonic()
 
     def close(self) -> None:
-        self._inlet = None
+        self._inlet, self._sensors = None, {}
 
-    def pull(self) -> Iterator[Chunk]:
+    def open_sensors(self, streams: Iterable[Any]) -> None:
+        """Opens those that are this headband's. One that fails costs the EEG nothing."""
+        self._open_sensors(streams)
+        # OpenMuse makes each stream only when its first packet comes.
+        self._open_sensors(self._pylsl.resolve_streams(_RESOLVE_SECONDS))
+
+    def _open_sensors(self, streams: Iterable[Any]) -> None:
+        for found in streams:
+            kind = found.type().upper()
+            if (
+                kind not in self._sensors
+                and (sensor_named(kind) or "ACC" in kind)
+                and apps.same_headband(found.name(), self._name)
+                and apps.same_headband(found.source_id(), self._source_id)
+            ):
+                with suppress(RuntimeError):
+                    self._sensors = self._sensors | {kind: _SensorInlet(self._pylsl, found)}
+
+    def pull(self) -> list[Chunk]:
+        if not (chunks := list(self._pull_eeg())):
+            return chunks
+        end = (chunks[-1].index + len(chunks[-1].eeg) - 1) / self._rate
+        change = (self._last_stamp or 0) - end - self._origin
+        if abs(change) < _JITTER_SECONDS:
+            self._origin += change * _POLL_SECONDS / _ORIGIN_SECONDS
+        else:
+            self._origin = (self._last_stamp or 0) - end
+        sensors: dict[str, SensorSamples] = {}
+        for inlet in self._sensors.values():
+            sensors |= inlet.pull(self._origin, end)
+        return [replace(chunks[0], sensors=sensors), *chunks[1:]]
+
+    def _pull_eeg(self) -> Iterator[Chunk]:
         samples, stamps = self._inlet.pull_chunk(0.0, 4 * self._rate)
         if not len(stamps):
             return
@@ -94,9 +158,10 @@ class _Inlet:
             self._try_rate(self._trial, stamps)
             return
         eeg = np.array(samples, float)[:, self._columns] * self._gains
-        self._unit_known = self._unit_known or _shows_microvolts(eeg)
-        if self._zeros_are_lost:
-            _mark_zero_frames(eeg)
+        self._unit_known = self._unit_known or apps.shows_microvolts(eeg)
+        if not len(rows := self._zeros.mark(np.column_stack([eeg, stamps]))):
+            return
+        eeg, stamps = rows[:, :-1], rows[:, -1]
         now = time.monotonic()
         steps = np.diff(stamps, prepend=stamps[0] if self._last_stamp is None else self._last_stamp)
         # The producer's clock may be any, and may jump: no gap is longer than our own wait.
@@ -123,34 +188,19 @@ class _Inlet:
         self._trial = None
 
 
-def _shows_microvolts(eeg: Array) -> bool:
-    """Refuses samples that are far too small, since every state would be `not_worn`."""
-    eeg = eeg[np.isfinite(eeg).all(axis=1)]
-    if len(eeg) < _MUSELSL_FRAME or len(np.unique(eeg)) <= 2 * eeg.shape[1]:
-        return False  # too few or too flat to tell
-    if (swing := np.ptp(eeg, axis=0).max()) < _LEAST_SWING:
-        unit = "V" if swing < _LEAST_SWING / 100 else "mV"
-        raise EmoedgeError(
-            f'the LSL stream swings too little for µV; give its unit, as in unit = "{unit}"'
-        )
-    return True
-
-
-def _mark_zero_frames(eeg: Array) -> None:
-    for channel in np.flatnonzero((eeg == 0).sum(axis=0) >= _MUSELSL_FRAME):
-        edges = np.flatnonzero(np.diff(eeg[:, channel] == 0, prepend=False, append=False))
-        for first, last in edges.reshape(-1, 2):
-            if last - first >= _MUSELSL_FRAME:
-                eeg[first:last, channel] = np.nan
-
-
-def _layout(described: Any, options: LslOptions) -> tuple[list[int], list[float]]:
+def _described(described: Any) -> tuple[list[str], list[str]]:
+    """Each channel's label and unit."""
     labels, units = [""] * described.channel_count(), [""] * described.channel_count()
     node = described.desc().child("channels").child("channel")
     for place in range(len(labels)):
         if not node.empty():
             labels[place], units[place] = node.child_value("label"), node.child_value("unit")
             node = node.next_sibling("channel")
+    return labels, units
+
+
+def _layout(described: Any, options: LslOptions) -> tuple[list[int], list[float]]:
+    labels, units = _described(described)
     given = options.channels if "channels" in options.model_fields_set else None
     try:
         columns = list(pick_channels(labels, given))
@@ -196,11 +246,13 @@ class LslSource:
     async def _stream_once(self) -> AsyncGenerator[SourceEvent, None]:
         if not ready_for_liblsl():
             raise EmoedgeError("LSL waits for the network, as this machine has only just started")
-        found = self._choose(await asyncio.to_thread(_eeg_streams, self._pylsl, _RESOLVE_SECONDS))
+        streams = await asyncio.to_thread(self._pylsl.resolve_streams, _RESOLVE_SECONDS)
+        found = self._choose(_of_eeg(streams))
         inlet = await asyncio.to_thread(_Inlet, self._pylsl, found, self._options)
+        looking = asyncio.create_task(asyncio.to_thread(inlet.open_sensors, streams))
         try:
             while True:
-                chunks = list(inlet.pull())
+                chunks = inlet.pull()
                 if chunks and chunks[0].index == 0:
                     # Stay with this stream: another is another person.
                     self._identity = found.name(), found.source_id()
@@ -215,6 +267,7 @@ class LslSource:
                     )
                 await asyncio.sleep(_POLL_SECONDS)
         finally:
+            looking.cancel()
             await asyncio.to_thread(inlet.close)
 
     def _choose(self, streams: list[Any]) -> Any:
@@ -240,7 +293,7 @@ class LslSource:
             return (name, source_id) == self._identity
         if wanted := self._options.stream:
             return wanted.casefold() in f"{name}\n{source_id}".casefold()
-        return not source_id.startswith(OWN_STREAMS)
+        return not source_id.startswith(apps.OWN_STREAMS)
 
 
 async def _discover(options: LslOptions, seconds: float) -> Sequence[Mapping[str, Any]]:
@@ -251,7 +304,7 @@ async def _discover(options: LslOptions, seconds: float) -> Sequence[Mapping[str
             "channels": found.channel_count(),
             "rate": found.nominal_srate(),
         }
-        for found in await asyncio.to_thread(_eeg_streams, load_pylsl(), seconds)
+        for found in _of_eeg(await asyncio.to_thread(load_pylsl().resolve_streams, seconds))
     ]
 
 

@@ -28,21 +28,12 @@ class ReplaySource:
 
     async def stream(self) -> AsyncIterator[Chunk]:
         pace = Pace(self.info.rate, self._options.speed)
-        step, position = pace.chunk_samples, 0
         while True:
-            lap_start, chunks = position, iter(self._recording.chunks())
+            lap_start, chunks = pace.position, iter(self._recording.chunks())
             while chunk := await asyncio.to_thread(next, chunks, None):
-                first = lap_start + chunk.index
-                for index in range(position + step, first, step):  # a gap takes its time too
-                    await pace.wait_for(index)
-                    yield Chunk(index, chunk.eeg[:0])
-                for start in range(0, len(chunk.eeg), step):
-                    part = slice(start, start + step)
-                    await pace.wait_for(first + start + len(chunk.eeg[part]))
-                    motion = None if chunk.motion is None else chunk.motion[part]
-                    yield Chunk(first + start, chunk.eeg[part], motion)
-                position = first + len(chunk.eeg)
-            if not self._options.loop or position == lap_start:
+                async for part in pace.parts(chunk, lap_start):
+                    yield part
+            if not self._options.loop or pace.position == lap_start:
                 return
 
 

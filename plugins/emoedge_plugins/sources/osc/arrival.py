@@ -2,10 +2,12 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from emoedge.api import Array, Chunk
+from emoedge.api import Array, Chunk, Sensor, SensorReader, SensorSamples
+from emoedge_plugins.sources.osc.messages import Batch
 
 _JITTER_SECONDS = 0.1  # Bluetooth and Wi-Fi together delay a packet by up to this
 _PAUSE_SECONDS = 0.3  # a longer silence is a stall or an outage
@@ -13,6 +15,7 @@ _CATCH_UP_SECONDS = 0.6  # a stall's queue has begun to come by then; the daemon
 _BEHIND_SECONDS = 1.0  # a stream that is behind for this long has lost samples
 _MADE_UP = 0.2  # of what is missing, at each look: holes then lie evenly, whatever the jitter
 _DRIFT = 0.001  # a headband's clock may be this much slower than ours
+_MOST_WAITING = 2**14  # samples of sensors: those of over a minute
 
 
 class ArrivalClock:
@@ -73,6 +76,36 @@ class ArrivalClock:
         chunk = Chunk(self._index, rows[:, :-1], np.nan_to_num(rows[:, -1]))
         self._index += len(rows)
         return chunk
+
+
+class WaitingSensors:
+    """The other sensors' samples, which take their time from their place among the EEG's."""
+
+    def __init__(self, rate: int) -> None:
+        self._rate = rate
+        self._readers: dict[str, SensorReader] = {}
+        self._waiting: deque[tuple[str, list[float]]] = deque(maxlen=_MOST_WAITING)
+        self._eeg_samples = 0
+
+    def add(self, batch: Batch) -> None:
+        for name, place, values in batch.sensors:
+            if name not in self._readers:
+                sensor = Sensor(name, tuple(range(len(values))), "sdk" if name == "ppg" else None)
+                self._readers[name] = SensorReader(sensor)
+            if len(values) == len(self._readers[name].sensor.places):
+                self._waiting.append((name, [self._eeg_samples + place, *values]))
+        self._eeg_samples += len(batch.samples)
+
+    def added_to(self, chunk: Chunk) -> Chunk:
+        """`chunk` holds all the EEG that has come since the last one, and any holes."""
+        sensors: dict[str, SensorSamples] = {}
+        for name, reader in self._readers.items():
+            if len(rows := np.array([row for one, row in self._waiting if one == name])):
+                places = chunk.index + rows[:, 0] * len(chunk.eeg) / self._eeg_samples
+                sensors |= reader.read(places / self._rate, rows[:, 1:])
+        self._waiting.clear()
+        self._eeg_samples = 0
+        return replace(chunk, sensors=sensors)
 
 
 def _with_holes(rows: Array, count: int) -> Array:

@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from emoedge.api import MUSE_CHANNELS, Chunk, Options, SourceEvent, Status, StreamInfo
-from emoedge_plugins.sources.osc.arrival import ArrivalClock
-from emoedge_plugins.sources.osc.messages import Batch, Reader
+from emoedge_plugins.sources.osc.arrival import ArrivalClock, WaitingSensors
+from emoedge_plugins.sources.osc.messages import Batch, MessageReader
 
 log = logging.getLogger(__name__)
 
@@ -57,10 +57,11 @@ class _Session:
     """One run of the sender's program, from its first sample to silence."""
 
     def __init__(self, options: OscOptions, port: int, now: float) -> None:
-        self.port, self.reader, self.heard = port, Reader(), now
+        self.port, self.reader, self.heard = port, MessageReader(), now
         self.problem: str | None = None
         self._rate = options.rate
         self._clock = ArrivalClock(options.rate)
+        self._sensors = WaitingSensors(options.rate)
         self._reviewed, self._received = now, 0
 
     def place(self, batch: Batch, now: float) -> Chunk | None:
@@ -72,7 +73,9 @@ class _Session:
         if len(rows) and now - self._reviewed >= _REVIEW_SECONDS:  # stopping is no loss
             self.problem = self._judge(self._received / (now - self._reviewed))
             self._reviewed, self._received = now, 0
-        return self._clock.place(rows, now)
+        self._sensors.add(batch)
+        chunk = self._clock.place(rows, now)
+        return chunk and self._sensors.added_to(chunk)
 
     def _judge(self, rate: float) -> str | None:
         if rate < self._rate * (1 - _NOTABLE):
