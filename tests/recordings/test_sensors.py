@@ -298,7 +298,7 @@ def test_record_keeps_them(tmp_path):
 
 def test_the_simulators_eeg_is_that_of_earlier_releases():
     eeg = joined(played(source("simulator", seed=3), 40))[1]
-    assert hashlib.sha256(eeg.round(3).tobytes()).hexdigest()[:16] == "DIGEST"
+    assert hashlib.sha256(eeg.round(3).tobytes()).hexdigest()[:16] == "e3aa304e43569ae6"
 
 
 def test_what_the_simulator_plants_is_measured(tmp_path):
