@@ -1,4 +1,4 @@
-"""What a whole recording holds: its length, gaps, loss and contact."""
+"""What a whole recording holds: its length, sensors, gaps, loss and contact."""
 
 import heapq
 from collections import Counter
@@ -23,6 +23,8 @@ def inspect_recording(recording: Recording) -> dict[str, Any]:
     cutter, gate = Cutter(info, gap_seconds=1), QualityGate(info)
     contact: dict[str, Counter[str]] = {name: Counter() for name in info.channels}
     signal: Counter[str] = Counter()
+    sensors: Counter[str] = Counter()
+    widths: dict[str, int] = {}
     longest: list[tuple[int, int]] = []
     end = samples = values = gaps = 0
     for chunk in recording.chunks():
@@ -33,6 +35,9 @@ def inspect_recording(recording: Recording) -> dict[str, Any]:
             )
         end, samples = chunk.index + len(chunk.eeg), samples + len(chunk.eeg)
         values += int(np.isfinite(chunk.eeg).sum())
+        for name, taken in chunk.sensors.items():
+            sensors[name] += len(taken.offsets)
+            widths[name] = taken.values.shape[1]
         for second in map(gate.assess, cutter.push(chunk)):
             if second.eeg is not None:
                 reason = second.quality.reason or shortfall(second.sound, second.sound, min_usable)
@@ -45,6 +50,12 @@ def inspect_recording(recording: Recording) -> dict[str, Any]:
     return {
         **recording.details,
         "channels": list(info.channels),
+        "sensors": {
+            name: {"samples": count, "channels": widths[name], "rate": count * info.rate / samples}
+            for name, count in sorted(sensors.items())
+        },
+        "side_files": [path.name for path in recording.side_files],
+        "passed_over": list(recording.passed_over),
         "rate": info.rate,
         "origin": info.origin,
         "start": recording.start and format_time(recording.start),

@@ -6,9 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from emoedge.api import EmoedgeError, Finding, Options, apps, install_command
-
-OWN_STREAMS = apps.OWN_STREAMS
+from emoedge.api import EmoedgeError, Finding, Options, install_command
 
 _BOOT_SECONDS = 120  # Wi-Fi and DHCP are done by then, if there is a network at all
 

@@ -52,6 +52,10 @@ def assert_sensors(path, true=TRUE, seconds=0.002):
     return recording
 
 
+def body_of(path):
+    return offline.states(path).set_index("offset")
+
+
 def on_rows(name):
     offsets, values = TRUE[name]
     cells = np.full((3000, values.shape[1]), np.nan)
@@ -213,8 +217,7 @@ def test_real_side_files_with_times_of_arrival(tmp_path):
         save(tmp_path, gzip.decompress(packed), f"{kind}.csv")
     offsets, _ = sensors_of(open_recording(tmp_path / "EEG.csv").chunks())["ppg"]
     assert_allclose(np.diff(offsets), 1 / 64, rtol=0.05)
-    pulses = offline.states(tmp_path / "EEG.csv").filter(like="pulse").dropna().to_numpy()
-    assert np.median(pulses) == pytest.approx(73, abs=3)
+    assert body_of(tmp_path / "EEG.csv").pulse.median() == pytest.approx(73, abs=3)
 
 
 def sensor_stream(number, name, kind, labels, times, values, source):
@@ -311,10 +314,8 @@ def test_what_the_simulator_plants_is_measured(tmp_path):
         source("simulator", script=script), tmp_path / "a.csv", raw=False, replace=False
     )
     asyncio.run(recorder.run(46, 30))
-    states = offline.states(tmp_path / "a.csv").set_index("offset")
-    pulse, muscle, movement = (
-        states.filter(like=k).squeeze() for k in ("pulse", "muscle", "movement")
-    )
+    body = body_of(tmp_path / "a.csv")
+    pulse, muscle, movement = body.pulse, body.muscle, body.movement
     assert_allclose(pulse[[20, 40]], [66, 95], atol=2)
     assert muscle[30] > 10 * muscle[5:20].median()
     assert movement[5:20].max() < 3 < 25 < movement[42:].mean() < 50

@@ -35,10 +35,10 @@ def _lines(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     channels = ", ".join(found["channels"])
     same = found.get("columns", channels) == channels
     yield "channels", channels if same else f"{channels} from {found['columns']}"
-    sensors = (f"{name} at {one['rate']:.3g} Hz" for name, one in found.get("sensors", {}).items())
+    sensors = (f"{name} at {one['rate']:.3g} Hz" for name, one in found["sensors"].items())
     yield "sensors", ", ".join(sensors) or "none"
     for subject, key in ("beside it", "side_files"), ("not read", "passed_over"):
-        if found.get(key):
+        if found[key]:
             yield subject, ", ".join(found[key])
     yield "rate", f"{found['rate']} Hz"
     yield "start", found["start"] or "no date"

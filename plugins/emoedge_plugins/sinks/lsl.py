@@ -11,9 +11,10 @@ from emoedge.api import (
     Roster,
     SinkEvent,
     SinkPlugin,
+    apps,
     hookimpl,
 )
-from emoedge_plugins.liblsl import OWN_STREAMS, check_liblsl, load_pylsl, ready_for_liblsl
+from emoedge_plugins.liblsl import check_liblsl, load_pylsl, ready_for_liblsl
 
 _BUFFERED_SECONDS = 30  # for a reader that stalls; more would only cost memory
 _RESTART_SECONDS = 0.5  # a second that is further from its time follows a gap
@@ -49,7 +50,7 @@ class _Outlets:
         self._clock = pylsl.local_clock
         self._stamps = Stamps()
         self._eeg = self._states = None
-        name, source_id = f"emoedge {node} {device.id}", f"{OWN_STREAMS}{node}/{device.id}"
+        name, source_id = f"emoedge {node} {device.id}", f"{apps.OWN_STREAMS}{node}/{device.id}"
         if options.eeg:
             channels, rate = device.stream.channels, device.stream.rate
             info = pylsl.StreamInfo(
