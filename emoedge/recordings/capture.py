@@ -1,5 +1,6 @@
 """Raw captures, of `emoedge record` and `OpenMuse record`: one Bluetooth notification a line."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,6 +12,7 @@ from emoedge.contracts.signal import Chunk, Packet, StreamInfo
 from emoedge.muse import Decoder
 from emoedge.recordings.clocks import Clock
 from emoedge.recordings.recording import Recording
+from emoedge.recordings.sensors import join_sensors, sensors_between
 from emoedge.recordings.text_file import MOST_EMPTY_LINES, Lines, TextFile
 from emoedge.text.cells import fold
 from emoedge.text.header import Header, possible_headers, split_line
@@ -42,6 +44,8 @@ def _find_header(text: TextFile) -> Header | None:
 
 
 class _Capture:
+    """The packets of a capture, and the chunks that they decode to."""
+
     def __init__(self, text: TextFile, header: Header) -> None:
         self._text, self._header = text, header
         self._names = [fold(name) for name in header.names]
@@ -62,19 +66,34 @@ class _Capture:
         return None
 
     def chunks(self) -> Iterator[Chunk]:
+        """A sensor's packet may follow the EEG of its time, so each block waits for the next."""
+        held: list[Chunk] = []
+        for chunks in filter(None, self._blocks()):
+            if held:
+                late = join_sensors([held[-1].sensors, *(chunk.sensors for chunk in chunks)])
+                end = (held[-1].index + len(held[-1].eeg)) / StreamInfo().rate
+                yield from held[:-1]
+                yield replace(held[-1], sensors=sensors_between(late, -math.inf, end))
+                chunks = [
+                    replace(c, sensors=sensors_between(c.sensors, end, math.inf)) for c in chunks
+                ]
+            held = chunks
+        yield from held
+
+    def _blocks(self) -> Iterator[list[Chunk]]:
         decoder, last_useful = Decoder(), 0
         for block in self._text.below(self._header.position + 1):
             for packet in self._packets(block):
                 decoder.feed(packet.time, packet.uuid, packet.data)
             if chunks := decoder.take():
                 last_useful = block.first_number + len(block.lines)
-                yield from chunks
+                yield chunks
             elif block.first_number - last_useful > MOST_EMPTY_LINES:
                 raise EmoedgeError(
                     f"over {MOST_EMPTY_LINES} lines after line {last_useful} hold no EEG; "
                     "remove them"
                 )
-        yield from decoder.take(final=True)
+        yield decoder.take(final=True)
 
     def _cells(self, line: str) -> list[str]:
         """The time, the UUID and the bytes; or nothing, if the line is too short."""

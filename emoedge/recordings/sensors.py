@@ -233,3 +233,14 @@ def sensors_between(
             part = slice(first, last)
             found[name] = SensorSamples(samples.offsets[part] + shift, samples.values[part])
     return found
+
+
+def join_sensors(parts: Sequence[Mapping[str, SensorSamples]]) -> dict[str, SensorSamples]:
+    """The samples of consecutive chunks. Of a sensor whose channels change, those before it."""
+    joined = {}
+    for name in {name for part in parts for name in part}:
+        found = [part[name] for part in parts if name in part]
+        found = [one for one in found if one.values.shape[1] == found[0].values.shape[1]]
+        offsets = np.concatenate([one.offsets for one in found])
+        joined[name] = SensorSamples(offsets, np.concatenate([one.values for one in found]))
+    return joined

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from emoedge import offline
 from emoedge.api import Chunk, SensorSamples, StreamInfo, open_recording
 from emoedge.cli.main import main
+from emoedge.dsp.cutting import cut_stream
 from emoedge.recordings.recorder import Recorder
 from emoedge.recordings.writing import CsvWriter
 from emoedge.registry import installed_plugins
@@ -53,7 +54,7 @@ def assert_sensors(path, true=TRUE, seconds=0.002):
 
 
 def body_of(path):
-    return offline.states(path).set_index("offset")
+    return offline.body(path).set_index("offset")
 
 
 def on_rows(name):
@@ -152,6 +153,16 @@ def test_a_capture_and_what_convert_makes_of_it(tmp_path):
         assert len(offsets) > 0.99 * len(found[name][0])
         assert_allclose(values[:500], found[name][1][:500], rtol=1e-6)
         assert_allclose(offsets[:500], found[name][0][:500], atol=0.002)
+
+
+def test_a_captures_seconds_do_not_depend_on_where_its_blocks_end(monkeypatch):
+    def counts(block):
+        monkeypatch.setattr("emoedge.recordings.text_file._BLOCK_CHARACTERS", block)
+        recording = open_recording(real_data(f"captures/{ATHENA_WORN}.tsv"))
+        seconds = cut_stream(recording.info, recording.chunks())
+        return [{name: len(s.offsets) for name, s in second.sensors.items()} for second in seconds]
+
+    assert counts(2**14) == counts(2**24)
 
 
 def muselsl_files(folder, names, start=NOON):
@@ -306,7 +317,7 @@ def test_the_simulators_eeg_is_that_of_earlier_releases():
 
 def test_what_the_simulator_plants_is_measured(tmp_path):
     script = [
-        {"mood": "neutral", "seconds": 20, "pulse": 66},
+        {"mood": "neutral", "seconds": 20, "pulse": 66, "muscle": 2},
         {"mood": "neutral", "seconds": 20, "pulse": 95, "muscle": 40},
         {"mood": "neutral", "seconds": 6, "movement": 40},
     ]
