@@ -70,10 +70,10 @@ class _Capture:
         held: list[Chunk] = []
         for chunks in filter(None, self._blocks()):
             if held:
-                late = join_sensors([held[-1].sensors, *(chunk.sensors for chunk in chunks)])
                 end = (held[-1].index + len(held[-1].eeg)) / StreamInfo().rate
+                late = [sensors_between(chunk.sensors, -math.inf, end) for chunk in chunks]
                 yield from held[:-1]
-                yield replace(held[-1], sensors=sensors_between(late, -math.inf, end))
+                yield replace(held[-1], sensors=join_sensors([held[-1].sensors, *late]))
                 chunks = [
                     replace(c, sensors=sensors_between(c.sensors, end, math.inf)) for c in chunks
                 ]
