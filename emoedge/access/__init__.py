@@ -1,19 +1,22 @@
 """Who may use the page: phones and their codes, what they did, and the page's certificate."""
 
-from emoedge.access.audit import LogEntry
 from emoedge.access.certificate import fingerprint, own_certificate
-from emoedge.access.members import Invitation, Phone, Role
-from emoedge.access.phones import COMMAND_LINE, Access
-from emoedge.access.qr import qr_svg
-from emoedge.access.throttle import TooManyTriesError
+from emoedge.access.codes import TooManyTriesError
+from emoedge.access.links import qr_svg
+from emoedge.access.log import APPLIANCE, AT_APPLIANCE, BROKER, COMMAND_LINE, SHARED_TOKEN, LogEntry
+from emoedge.access.members import Invitation, Phone
+from emoedge.access.phones import Access
 
 __all__ = [
+    "APPLIANCE",
+    "AT_APPLIANCE",
+    "BROKER",
     "COMMAND_LINE",
+    "SHARED_TOKEN",
     "Access",
     "Invitation",
     "LogEntry",
     "Phone",
-    "Role",
     "TooManyTriesError",
     "fingerprint",
     "own_certificate",

@@ -6,10 +6,11 @@ import json
 import re
 import socket
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from emoedge.access.network import local_addresses, local_name
+from emoedge.access.links import local_addresses, local_name
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.files import write_atomically
 from emoedge.locks import locked_folder
@@ -19,28 +20,43 @@ _DAY = 24 * 3600
 LIFETIME = 820 * _DAY  # iOS refuses over 825 days, whoever signed it
 BACKDATED = 30 * _DAY  # for a phone's slow clock, and a Pi that starts from its last saved time
 RENEWED_BEFORE = 30 * _DAY  # so that an appliance which is seldom on still renews in time
+_LONG_EXPIRED = 60 * _DAY  # more likely a wrong clock than an appliance that was off so long
 
+_CERTIFICATE, _KEY, _FACTS = "certificate.pem", "key.pem", "facts.json"
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
 
 
-def own_certificate(state_dir: Path) -> tuple[Path, Path]:
+def own_certificate(state_dir: Path, clock_settled: bool = False) -> tuple[Path, Path]:
     """The certificate's file and the key's, made or renewed if need be. A server asks hourly.
 
     A new certificate makes every phone warn again, so a new address alone does not renew it.
+    Nor does a clock by which it ran out long ago, until that has had time to be set.
     """
     folder = state_dir / "tls"
-    cert_file, key_file, facts_file = (
-        folder / name for name in ("certificate.pem", "key.pem", "facts.json")
-    )
     with locked_folder(folder):
-        if not _still_serves(facts_file, cert_file, key_file):
-            start = int(max(time.time(), _installed())) - BACKDATED
-            certificate, key = _make(start)
-            facts = {"start": start, "name": local_name(), "files": _digest(certificate, key)}
-            write_atomically(key_file, key, private=True)
-            write_atomically(cert_file, certificate, private=True)
-            write_atomically(facts_file, json.dumps(facts).encode(), private=True)
-    return cert_file, key_file
+        if not _still_serves(folder, clock_settled):
+            if _still_serves(folder / "previous", clock_settled=True):  # the clock was wrong
+                _copy(folder / "previous", folder)
+            else:
+                _renew(folder)
+    return folder / _CERTIFICATE, folder / _KEY
+
+
+def _renew(folder: Path) -> None:
+    with suppress(FileNotFoundError):
+        _copy(folder, folder / "previous")
+    start = int(max(time.time(), _installed())) - BACKDATED
+    certificate, key = _make(start)
+    facts = {"start": start, "name": local_name(), "files": _digest(certificate, key)}
+    write_atomically(folder / _KEY, key, private=True)
+    write_atomically(folder / _CERTIFICATE, certificate, private=True)
+    write_atomically(folder / _FACTS, json.dumps(facts).encode(), private=True)
+
+
+def _copy(source: Path, target: Path) -> None:
+    contents = {name: (source / name).read_bytes() for name in (_KEY, _CERTIFICATE, _FACTS)}
+    for name, content in contents.items():
+        write_atomically(target / name, content, private=True)
 
 
 def fingerprint(cert_file: Path) -> str:
@@ -64,7 +80,8 @@ def _digest(certificate: bytes, key: bytes) -> str:
     return hashlib.sha256(certificate + key).hexdigest()
 
 
-def _still_serves(facts_file: Path, cert_file: Path, key_file: Path) -> bool:
+def _still_serves(folder: Path, clock_settled: bool) -> bool:
+    cert_file, key_file, facts_file = (folder / name for name in (_CERTIFICATE, _KEY, _FACTS))
     try:
         facts = parse_json(facts_file.read_bytes())
         whole = facts["files"] == _digest(cert_file.read_bytes(), key_file.read_bytes())
@@ -73,7 +90,8 @@ def _still_serves(facts_file: Path, cert_file: Path, key_file: Path) -> bool:
         return False
     now = time.time()
     in_date = now < _installed() or start <= now < start + LIFETIME - RENEWED_BEFORE
-    return whole and in_date and name == local_name()
+    doubtful = not clock_settled and now > start + LIFETIME + _LONG_EXPIRED
+    return whole and (in_date or doubtful) and name == local_name()
 
 
 def _make(start: int) -> tuple[bytes, bytes]:

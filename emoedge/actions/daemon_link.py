@@ -10,9 +10,9 @@ from typing import Any, Protocol
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.text import parse_json
-from emoedge.wearers.reports import NOT_LIVE, LiveStatus
 from emoedge.wearers.storage.folder import Wearers
 from emoedge.wearers.storage.locking import is_training
+from emoedge.wearers.storage.status import NOT_LIVE, LiveStatus
 
 SOCKETS = "run"
 """The folder, in the state folder, in which each running daemon has a socket."""
@@ -92,6 +92,10 @@ class SocketLink:
     def train(self, wearer: str) -> None:
         self._needs_daemon(self._call("train", wearer=wearer))
 
+    def shut_out(self, phone: str) -> bool:
+        """Have it refuse a phone whose revocation the disk did not take. False if none runs."""
+        return bool(self._call("shut_out", phone=phone))
+
     def source_status(self, device: str) -> Any:
         """What a running daemon's source has last said, for `doctor`. Empty if none runs."""
         return next(filter(None, self._call("source", device=device)), {})
@@ -137,5 +141,5 @@ def _exchange(connection: socket.socket, message: dict[str, Any]) -> Any:
         line = b""
     reply = parse_json(line) if line else {}  # one that stopped reads all anew when it starts
     if "error" in reply:
-        raise EmoedgeError(reply["error"])
+        raise EmoedgeError.from_dict(reply)
     return reply.get("result") or {}

@@ -4,11 +4,12 @@ from contextlib import suppress
 
 from pydantic import AliasChoices, Field
 
-from emoedge.actions.context import ApplianceContext, Reply, Target
+from emoedge.actions.context import ApplianceContext, Target
 from emoedge.actions.model_plan import PERSONAL, load_model
 from emoedge.config import DeviceConfig
-from emoedge.contracts.errors import EmoedgeError, suggest
+from emoedge.contracts.errors import EmoedgeError, suggestion
 from emoedge.contracts.options import Options
+from emoedge.contracts.replies.settings import ModelChosen
 from emoedge.contracts.signal import StreamInfo
 from emoedge.models.library import is_path
 from emoedge.models.model import Model
@@ -21,7 +22,7 @@ class UseModelRequest(Options):
     model: str = Field(validation_alias=AliasChoices("model", "name"))
 
 
-def use_model(context: ApplianceContext, target: Target, request: UseModelRequest) -> Reply:
+def use_model(context: ApplianceContext, target: Target, request: UseModelRequest) -> ModelChosen:
     assert target.device
     device, wearer = context.device_config(target.device), target.known_wearer
     chosen, refused = _checked(context, device, request.model), context.files.refused_writes
@@ -54,8 +55,8 @@ def _checked(context: ApplianceContext, device: DeviceConfig | None, name: str) 
         return None
     # Names only: a request must never make the daemon open a path.
     if name not in names:
-        advice = suggest(name[:64], [*names, PERSONAL])
-        raise EmoedgeError(f"no installed model is called {name[:64]!r}; {advice}")
+        advice = suggestion(name[:64], [*names, PERSONAL])
+        raise EmoedgeError(code="model_not_installed", model=repr(name[:64]), advice=advice)
 
     def rehearse() -> None:
         if device and stream:
@@ -67,7 +68,7 @@ def _checked(context: ApplianceContext, device: DeviceConfig | None, name: str) 
     try:
         worker.submit(rehearse).result(_LOAD_SECONDS)
     except TimeoutError:
-        raise EmoedgeError(f"model {name!r} did not load in time; choose another") from None
+        raise EmoedgeError(code="model_too_slow", model=repr(name)) from None
     finally:
         worker.close()
     return names[name]

@@ -1,45 +1,23 @@
-"""The one way in for a request about a headband or its wearer. docs/wearers.md lists them."""
+"""The one way in for a request: it checks the arguments, the wearer and the receipt, and acts."""
 
+import hashlib
+import json
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from emoedge.actions import history, model_choice, people, personal_models
+from emoedge.actions import history
 from emoedge.actions.context import ApplianceContext, Reply, Target
-from emoedge.contracts.errors import EmoedgeError, suggest
-from emoedge.contracts.options import Options, parse_options
-from emoedge.wearers.storage.marks import MarkRequest
+from emoedge.actions.table import ACTIONS, Action, Scope
+from emoedge.contracts.errors import EmoedgeError, suggestion
+from emoedge.contracts.messages import Message
+from emoedge.contracts.names import LONGEST_NAME
+from emoedge.contracts.options import Options, checked_request_id, invalid_argument, parse_options
 from emoedge.wearers.storage.state_files import checked_id
 
-
-@dataclass(frozen=True)
-class Action:
-    arguments: type[Options]
-    perform: Callable[[ApplianceContext, Target, Any], Reply]
-    changes: bool = True
-
-
-ACTIONS = {
-    "pause": Action(people.PauseRequest, people.pause),
-    "resume": Action(Options, people.resume),
-    "enrol": Action(people.EnrolRequest, people.enrol),
-    "assign": Action(people.AssignRequest, people.assign),
-    "withdraw": Action(Options, people.withdraw),
-    "wearers": Action(Options, people.list_wearers, changes=False),
-    "use_model": Action(model_choice.UseModelRequest, model_choice.use_model),
-    "mark": Action(MarkRequest, history.mark),
-    "undo": Action(history.UndoRequest, history.undo),
-    "review": Action(history.ReviewRequest, history.review),
-    "timeline": Action(history.TimelineRequest, history.timeline, changes=False),
-    "days": Action(history.DaysRequest, history.days, changes=False),
-    "learning": Action(Options, personal_models.learning, changes=False),
-    "train": Action(Options, personal_models.train),
-    "rollback": Action(Options, personal_models.rollback),
-    "calibrate": Action(personal_models.CalibrateRequest, personal_models.calibrate),
-}
-ERASE = Action(Options, people.erase)
-"""For the command line alone. Everyone else withdraws, which also stops the measuring."""
+FOR_HEADBANDS = {name: one for name, one in ACTIONS.items() if one.scope is Scope.HEADBAND}
+FOR_MANAGERS = {name: one for name, one in ACTIONS.items() if one.for_managers}
 
 
 @dataclass(frozen=True)
@@ -49,38 +27,105 @@ class Request:
     wearer: str | None
     """Whom the asker means. The headband may have changed hands since they last looked."""
     asked_at: float
+    request_id: str | None = None
+    person: str | None = None
+    """The lasting id of whom the asker means, which tells namesakes apart."""
 
     @classmethod
-    def parse(cls, name: str, arguments: Mapping[str, Any]) -> "Request":
-        if name not in ACTIONS:
-            raise EmoedgeError(f"there is no action {name[:64]!r}; {suggest(name[:64], ACTIONS)}")
-        values = dict(arguments)
-        wearer = None if name == "assign" else values.pop("wearer", None)
-        if not isinstance(wearer, str | None) or (name == "withdraw" and not wearer):
-            raise EmoedgeError("wearer: give the id of the wearer whom you mean")
-        action = ACTIONS[name]
-        return cls(action, parse_options(action.arguments, values), wearer, time.time())
+    def parse(
+        cls, name: str, arguments: Mapping[str, Any], among: Mapping[str, Action] = FOR_HEADBANDS
+    ) -> "Request":
+        if name not in among:
+            advice = suggestion(name[:64], among)
+            raise EmoedgeError(code="no_action", action=repr(name[:64]), advice=advice)
+        action, values, wearer, person = among[name], dict(arguments), None, None
+        request_id = checked_request_id(values.pop("request_id", None))
+        if action.scope is not Scope.APPLIANCE:
+            wearer, person = values.pop(action.meant_by, None), values.pop("person", None)
+            if not isinstance(wearer, str | None) or (action.erases and not wearer):
+                cause = "give the id of the wearer whom you mean"
+                raise invalid_argument(action.meant_by, cause, Message("invalid.missing"))
+        parsed = parse_options(action.arguments, values)
+        return cls(action, parsed, wearer, time.time(), request_id, person and str(person))
 
     @property
     def pauses(self) -> bool:
-        return isinstance(self.arguments, people.PauseRequest) and self.arguments.paused
+        return self.action.name == "pause" and dict(self.arguments)["paused"]
+
+    def receipt_key(self, device: str | None) -> str | None:
+        """A client may count its requests apart for each action and headband."""
+        if self.request_id is None or not self.action.changes:
+            return None
+        parts = json.dumps([self.action.name, device, self.request_id])
+        return hashlib.sha256(parts.encode()).hexdigest()[:32]
 
 
 def ask_of_device(context: ApplianceContext, device: str, request: Request) -> Reply:
     context.device_config(device)
     wearer = context.wearers_by_device().get(device, None if context.setup else device)
-    if request.wearer not in (None, wearer):
-        raise EmoedgeError("someone else has this headband now; check the name")
-    return _perform(context, Target(wearer, device, request.asked_at), request)
+    meant, key = request.wearer, request.receipt_key(device)
+
+    def perform() -> Reply:
+        target = Target(wearer, device, request.asked_at, request_id=key)
+        if meant is not None and meant != wearer:
+            if not history.wore(context, meant, device, request.arguments, request.asked_at):
+                raise _wearer_changed(context, meant, wearer)
+            # It was tapped before the handover, and has only now arrived.
+            target = _by_name(context, meant, request, key)
+        return _perform(context, target, request)
+
+    return _once(context, request, key, meant or wearer, perform)
 
 
 def ask_of_wearer(context: ApplianceContext, request: Request) -> Reply:
-    wearer = checked_id(request.wearer or "", "wearer")
-    device = context.assignments.device_of(wearer)
-    return _perform(context, Target(wearer, device, request.asked_at, by_name=True), request)
+    key = request.receipt_key(None)
+    target = _by_name(context, request.wearer or "", request, key)
+    return _once(context, request, key, target.wearer, lambda: _perform(context, target, request))
+
+
+def ask_of_appliance(context: ApplianceContext, request: Request) -> Reply:
+    action = request.action
+    if action.scope is not Scope.APPLIANCE:  # a question about all wearers
+        return action.perform(context, Target(None, None, request.asked_at), request.arguments)
+    key = request.receipt_key(None)
+    return _once(context, request, key, None, lambda: action.perform(context, request.arguments))
+
+
+def _by_name(context: ApplianceContext, wearer: str, request: Request, key: str | None) -> Target:
+    device = context.assignments.device_of(checked_id(wearer, "wearer"))
+    return Target(wearer, device, request.asked_at, by_name=True, request_id=key)
+
+
+def _wearer_changed(context: ApplianceContext, meant: str, wearer: str | None) -> EmoedgeError:
+    return EmoedgeError(
+        code="wearer_changed",
+        meant=meant[:LONGEST_NAME],
+        meant_name=context.shown_name(meant),
+        wearer=wearer,
+        wearer_name=context.shown_name(wearer),
+    )
+
+
+def _once(
+    context: ApplianceContext,
+    request: Request,
+    key: str | None,
+    wearer: str | None,
+    perform: Callable[[], Reply],
+) -> Reply:
+    """A repeat gets the first reply, even if the headband has changed hands since."""
+    if key is None:
+        return perform()
+    if (first := context.receipts.find(key, request.wearer)) is not None:
+        return first
+    reply = perform()
+    context.receipts.keep(key, reply, reply.get("wearer", wearer))
+    return reply
 
 
 def _perform(context: ApplianceContext, target: Target, request: Request) -> Reply:
+    if request.person and request.person != context.person_of(target.known_wearer):
+        raise EmoedgeError(code="person_changed", wearer=target.known_wearer)
     try:
         return request.action.perform(context, target, request.arguments)
     finally:

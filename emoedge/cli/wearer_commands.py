@@ -2,46 +2,86 @@
 
 import argparse
 import json
-import os
 import sys
-import tempfile
-import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from emoedge.access import COMMAND_LINE
+from emoedge.actions import exports
 from emoedge.actions.context import Reply, local_context
+from emoedge.actions.logbook import Logbook
 from emoedge.actions.model_plan import load_model
 from emoedge.actions.people import check_spelling
-from emoedge.actions.requests import ACTIONS, ERASE, Request, ask_of_device, ask_of_wearer
+from emoedge.actions.requests import Request, ask_of_appliance, ask_of_device, ask_of_wearer
+from emoedge.actions.table import ACTIONS, Scope
 from emoedge.cli.calibration_prompts import prompt_calibration
-from emoedge.cli.read_flags import recording_from
+from emoedge.cli.read_flags import add_read_flags, recording_from
+from emoedge.cli.request_flags import add_arguments, flag_of, read_arguments
+from emoedge.cli.running import Parser
 from emoedge.config import DeviceConfig
+from emoedge.config.settings import SINK
 from emoedge.contracts.errors import EmoedgeError
-from emoedge.contracts.options import Options, parse_options
+from emoedge.contracts.messages import Message
+from emoedge.contracts.options import parse_options
 from emoedge.contracts.signal import StreamInfo
-from emoedge.files import write_atomically
 from emoedge.models.model import Model
+from emoedge.scratch import output_file
 from emoedge.wearers.learning.importing import import_recording
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.storage.database import StoreError
-from emoedge.wearers.storage.exporting import export_table
 from emoedge.wearers.storage.store import Store
 
 
+def add_commands(parser: Parser) -> None:
+    """Those of the request table, and then those that only a terminal has."""
+    commands = parser.add_subparsers(metavar="ACTION", required=True)
+
+    def command(name: str, summary: str, *, of_wearer: bool = True) -> Parser:
+        added = commands.add_parser(name.replace("_", "-"), help=summary, description=summary)
+        if of_wearer:
+            added.add_argument("wearer", metavar="ID")
+        added.add_argument("--config", type=Path, metavar="FILE", help="the daemon's configuration")
+        added.set_defaults(run=lambda flags: WearerCommands(flags).run(name))
+        return added
+
+    for action in ACTIONS.values():
+        if action.command:
+            add_arguments(added := command(action.name, action.summary, of_wearer=False), action)
+            if action.erases:
+                added.add_argument("--yes", action="store_true", help="do not ask first")
+    command("list", "the enrolled wearers and their progress, as JSON lines", of_wearer=False)
+    command("calibrate", "prompt a wearer who can take part, for 12 minutes")
+    importing = command("import", "add a recording, enrolling the wearer if need be")
+    importing.add_argument("recording", type=Path, metavar="RECORDING")
+    importing.add_argument("--marks", type=Path, metavar="FILE", help="start,end,label in seconds")
+    add_read_flags(importing)
+    train = command("train", ACTIONS["train"].summary)
+    train.add_argument("--label", help="what to learn; default: good")
+    export = command("export", "write a feature table for emoedge-train")
+    export.add_argument("--model", type=Path, metavar="FILE", help="write the personal model")
+    for writing in (export, command("data", ACTIONS["personal_data"].summary)):
+        writing.add_argument("out", type=Path, nargs="?", metavar="OUT.csv", help="default: stdout")
+    for naming in (commands.choices["enrol"], importing):
+        naming.add_argument("--new", action="store_true", help="a new person, however like another")
+
+
 class WearerCommands:
+    """A command with no `do_` method here is the table's request of its name."""
+
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments = arguments
         self._context = local_context(arguments.config)
+        self._logbook = Logbook.of_context(self._context)
         self._wearer: str = getattr(arguments, "wearer", "")
 
     def run(self, action: str) -> None:
         if own := getattr(self, f"do_{action}", None):
             own()
         else:
-            _print(self._ask(action, **self._flags(ACTIONS[action].arguments)))
+            _print(self._ask_by_flags(action))
 
     @cached_property
     def _store(self) -> Store:
@@ -49,24 +89,28 @@ class WearerCommands:
         self._context.flush()
         return store
 
-    def _ask(self, action: str, **arguments: Any) -> Reply:
-        try:
-            request = Request.parse(action, {"wearer": self._wearer, **arguments})
-        except EmoedgeError as error:
-            raise EmoedgeError(f"--{str(error).replace('consent.', 'consent-')}") from None
-        return ask_of_wearer(self._context, request)
+    def _ask_by_flags(self, action: str) -> Reply:
+        return self._ask(action, **read_arguments(self._arguments, ACTIONS[action]))
 
-    def _flags(self, model: type[Options]) -> dict[str, Any]:
-        flags = vars(self._arguments).items()
-        return {k: value for k, value in flags if k in model.model_fields and value is not None}
+    def _ask(self, action: str, **arguments: Any) -> Reply:
+        arguments = {"wearer": self._wearer, **arguments}
+        with _errors_as_flags():
+            request = Request.parse(action, arguments, ACTIONS)
+        if device := getattr(self._arguments, "device", None):
+            reply = ask_of_device(self._context, device, request)
+        elif request.action.scope is Scope.APPLIANCE:
+            reply = ask_of_appliance(self._context, request)
+        else:
+            reply = ask_of_wearer(self._context, request)
+        self._logbook.note(COMMAND_LINE, action, arguments, reply, device)
+        return reply
+
+    def _log(self, action: str) -> None:
+        self._logbook.note(COMMAND_LINE, action, {"wearer": self._wearer}, {})
 
     def do_enrol(self) -> None:
         spelling = check_spelling(self._context, self._wearer, self._arguments.new)
-        flags = {
-            key: vars(self._arguments)[f"consent_{key}"] for key in ("by", "basis", "review_on")
-        }
-        consent = {key: value for key, value in flags.items() if value is not None}
-        reply = self._ask("enrol", consent=consent or None)
+        reply = self._ask_by_flags("enrol")
         _print({**reply, **spelling} if "notice" in spelling else reply)
 
     def do_list(self) -> None:
@@ -80,18 +124,18 @@ class WearerCommands:
                 _print({"wearer": self._wearer, "enrolled": True, "store_error": problem})
 
     def do_assign(self) -> None:
-        device = self._arguments.device
         self._context.wearers.folder_of(self._wearer)
-        request = Request.parse("assign", {"wearer": self._wearer, "new": self._arguments.new})
-        _print({"device": device, **ask_of_device(self._context, device, request)})
+        _print({"device": self._arguments.device, **self._ask_by_flags("assign")})
 
     def do_withdraw(self) -> None:
         self._confirm("Stop measuring {!r}, and erase all their data and models, for good?")
-        _print(self._ask("withdraw"))
+        _print(self._ask_by_flags("withdraw"))
+        if (setup := self._context.setup) and SINK in setup.sink_options:
+            print(f"emoedge: {Message('ward.only_here')}", file=sys.stderr)
 
     def do_erase(self) -> None:
         self._confirm("Erase all data and models of {!r}, for good?")
-        _print(ask_of_wearer(self._context, Request(ERASE, Options(), self._wearer, time.time())))
+        _print(self._ask_by_flags("erase"))
 
     def _confirm(self, question: str) -> None:
         if not self._arguments.yes and sys.stdin and sys.stdin.isatty():
@@ -112,6 +156,7 @@ class WearerCommands:
             context.wearers, self._wearer, recording, marks, self._model, context.options
         )
         context.daemon.refresh()
+        self._log("import")
         _print(reply | spelling if "notice" in spelling else reply)
 
     def _model(self, source: StreamInfo) -> Model:
@@ -129,37 +174,20 @@ class WearerCommands:
 
         options = self._context.options
         if self._arguments.label is not None:
-            try:
+            with _errors_as_flags():
                 label = parse_options(LearningOptions, {"label": self._arguments.label}).label
-            except EmoedgeError as error:
-                raise EmoedgeError(f"--{error}") from None
             options = options.model_copy(update={"label": label})
         verdict = train(self._store, options, self._context.registry)
         self._context.daemon.refresh()
+        self._log("train")
         _print(verdict)
 
-    def do_report(self) -> None:
-        self._record("report", ".html")
-
     def do_data(self) -> None:
-        from emoedge.actions.records.personal_data import write_personal_data
-
         if self._arguments.out:
-            self._record("personal_data", ".csv")
+            _print(self._ask("personal_data", out=self._arguments.out))
         else:
-            write_personal_data(self._store, sys.stdout)
-
-    def _record(self, action: str, suffix: str) -> None:
-        from emoedge.actions import records
-
-        model, perform = records.ACTIONS[action]
-        self._context.wearers.store(self._wearer)
-        _checked_target(self._arguments.out, suffix)
-        try:
-            request = parse_options(model, self._flags(model))
-        except EmoedgeError as error:
-            raise EmoedgeError(f"--{error}") from None
-        _print(perform(self._context, request))
+            exports.write_personal_data(self._context, self._wearer, sys.stdout)
+            self._log("personal_data")
 
     def do_export(self) -> None:
         out: Path | None = self._arguments.out
@@ -168,33 +196,32 @@ class WearerCommands:
                 bundle = tables.personal_bundle()
             if bundle is None:
                 raise EmoedgeError(f"{self._wearer!r} has no personal model; train one first")
-            write_atomically(_checked_target(model, ".emomodel"), bundle.to_bytes(), private=True)
+            with output_file(self._context.state_dir, model, ".emomodel") as draft:
+                draft.file.write(bundle.to_bytes())
         if out and str(out) != "-":
-            self._export_to(_checked_target(out, ".csv"))
+            with _errors_as_flags():
+                request = parse_options(exports.TableRequest, {"wearer": self._wearer, "out": out})
+            _print(exports.feature_table(self._context, request))
         elif out or not model:
-            export_table(self._store, self._wearer, sys.stdout)
-
-    def _export_to(self, out: Path) -> None:
-        """Private, and there only once it is whole."""
-        try:
-            with tempfile.TemporaryDirectory(prefix=f".{out.name}.", dir=out.parent) as folder:
-                draft = Path(folder) / out.name
-                draft.touch(0o600)
-                with draft.open("w", encoding="utf-8") as file:
-                    rows = export_table(self._store, self._wearer, file)
-                draft.replace(out)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, os.fspath(out)) from None
-        _print({"wearer": self._wearer, "rows": rows})
+            _print_notice(exports.write_feature_table(self._context, self._wearer, sys.stdout))
+        self._log("export")
 
 
-def _checked_target(path: Path, suffix: str) -> Path:
-    if path.exists() and (path.suffix.lower() != suffix or not path.is_file()):
-        raise EmoedgeError(f"{path}: it exists and is no {suffix} file; give another name")
-    return path
+@contextmanager
+def _errors_as_flags() -> Iterator[None]:
+    try:
+        yield
+    except EmoedgeError as error:
+        if error.code != "invalid_argument":
+            raise
+        raise EmoedgeError(f"{flag_of(error.params['key'])}: {error.params['cause']}") from None
 
 
 def _print(result: Mapping[str, Any]) -> None:
     print(json.dumps(result))
+    _print_notice(result)
+
+
+def _print_notice(result: Mapping[str, Any]) -> None:
     if notice := result.get("notice"):
         print(f"emoedge: {notice}", file=sys.stderr)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from emoedge.contracts.names import LONGEST_NAME, NOT_IN_A_NAME, Name
+from emoedge.contracts.names import LONGEST_NAME, NOT_IN_A_NAME, Name, is_blank
 from emoedge.contracts.options import Options, RelativePath, resolve
 from emoedge.files import state_dir
 from emoedge.models.library import is_path
@@ -33,6 +33,11 @@ class DeviceConfig(Options):
     common_average: bool = False
     min_confidence: float | None = Field(default=None, ge=0, le=1)
     allow_simulated_model: bool = False
+
+    @field_validator("name")
+    @classmethod
+    def _shows(cls, name: str | None) -> str | None:
+        return None if name is None or is_blank(name) else name
 
     @field_validator("model")
     @classmethod

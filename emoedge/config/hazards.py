@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from emoedge.config.file import DeviceConfig
+from emoedge.contracts.messages import Message
 from emoedge.contracts.options import Options
 
 
@@ -11,7 +12,7 @@ def find_hazards(
     devices: tuple[DeviceConfig, ...],
     source_options: Mapping[str, Options],
     sink_options: Mapping[str, Options],
-) -> list[str]:
+) -> list[Message]:
     """A sentence for each, as "cause; remedy". Logs get them, so none names a wearer."""
     addresses = {
         device.id: getattr(source_options[device.id], "address", None)
@@ -21,47 +22,33 @@ def find_hazards(
     return [*_of_addresses(addresses), *_of_names(devices), *_of_page(sink_options.get("page"))]
 
 
-def _of_addresses(addresses: Mapping[str, str | None]) -> Iterator[str]:
+def _of_addresses(addresses: Mapping[str, str | None]) -> Iterator[Message]:
     for ids in _sharing((device, address) for device, address in addresses.items() if address):
-        yield (
-            f"{_listed(ids)} have the same address, so one person's states may show under "
-            "either; give each the address of its own headband"
-        )
+        yield Message("setup.same_address", devices=_listed(ids))
     without = [device for device, address in addresses.items() if not address]
     if without and len(addresses) > 1:
-        yield (
-            f"{_listed(without)} {'have' if without[1:] else 'has'} no address, though there are "
-            f"{len(addresses)} Muses, so one person's states may show as another's; give each "
-            "the address that 'emoedge scan' lists"
+        yield Message(
+            "setup.no_address", devices=_listed(without), count=len(without), muses=len(addresses)
         )
 
 
-def _of_names(devices: tuple[DeviceConfig, ...]) -> Iterator[str]:
+def _of_names(devices: tuple[DeviceConfig, ...]) -> Iterator[Message]:
     wearers = {device.id: device.wearer or device.id for device in devices}
     for ids in _sharing(wearers.items()):
-        yield (
-            f"{_listed(ids)} have the same wearer, whom only one headband can measure at a time; "
-            "give each its own"
-        )
+        yield Message("setup.same_wearer", devices=_listed(ids))
     alike = _sharing((device, device.casefold()) for device in wearers)
     for ids in _sharing((device, wearer.casefold()) for device, wearer in wearers.items()):
         if len({wearers[device] for device in ids}) > 1 and ids not in alike:
-            yield (
-                f"{_listed(ids)} have wearers that differ only in case, and count as different "
-                "people; give them ids that cannot be confused"
-            )
+            yield Message("setup.alike_wearers", devices=_listed(ids))
     for ids in alike:
-        yield f"{_listed(ids)} differ only in case, which hubs ignore; rename one"
+        yield Message("setup.alike_ids", devices=_listed(ids))
 
 
-def _of_page(page: Options | None) -> Iterator[str]:
+def _of_page(page: Options | None) -> Iterator[Message]:
     values = dict(page or ())
     encrypted = values.get("tls") or values.get("cert_file")
     if values.get("codes") and not encrypted and not values["host"].startswith(("127.", "::1")):
-        yield (
-            "the page is open to the network without encryption, so a phone's key can be "
-            "overheard; set tls = true under [sink.page]"
-        )
+        yield Message("setup.unencrypted")
 
 
 def _sharing(values: Iterable[tuple[str, str]]) -> list[list[str]]:
@@ -72,6 +59,8 @@ def _sharing(values: Iterable[tuple[str, str]]) -> list[list[str]]:
     return [ids for ids in groups.values() if len(ids) > 1]
 
 
-def _listed(ids: list[str]) -> str:
+def _listed(ids: list[str]) -> Message:
     *others, last = map(repr, ids)
-    return f"devices {', '.join(others)} and {last}" if others else f"device {last}"
+    if others:
+        return Message("setup.devices", others=others, last=last)
+    return Message("setup.device", last=last)

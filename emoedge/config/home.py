@@ -3,10 +3,11 @@
 They are read from the state folder at each use, so a change is in force at once.
 """
 
+import io
 import os
-import time
+import struct
 from contextlib import suppress
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -113,5 +114,7 @@ def _system_zone() -> tzinfo:
             return ZoneInfo.from_file(file, key="localtime")
     elif zone := _find_zone(name):
         return zone
-    time.tzset()  # a rule such as JST-9, which names no zone
-    return datetime.now().astimezone().tzinfo or UTC
+    with suppress(ValueError):  # a POSIX rule such as JST-9, as the footer of an empty zone file
+        block = b"TZif2" + bytes(15) + struct.pack(">6l", 0, 0, 0, 0, 1, 1) + bytes(7)
+        return ZoneInfo.from_file(io.BytesIO(block * 2 + f"\n{name}\n".encode()), key=name)
+    return UTC

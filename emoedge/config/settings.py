@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, field_validator
 
 from emoedge.config.file import LONGEST_DEVICE_NAME
-from emoedge.contracts.errors import EmoedgeError
-from emoedge.contracts.names import Name
+from emoedge.contracts.errors import EmoedgeError, InvalidValueError
+from emoedge.contracts.names import Name, is_blank
 from emoedge.contracts.options import Options, parse_options
 from emoedge.files import write_atomically
 from emoedge.text import parse_json
@@ -31,18 +31,25 @@ _CERTIFICATE = re.compile(r"BEGIN CERTIFICATE[-–—]+([A-Za-z0-9+/=\s]+)[-–�
 def _tidy_text(text: str) -> str | None:
     """Phones add spaces as they complete words, and a form sends an empty field as ""."""
     if re.search(r"[\x00-\x1f\x7f-\x9f]", text := text.strip()):
-        raise ValueError("it holds a line break or control character; type it again")
+        raise InvalidValueError(code="control_character")
     return text or None
 
 
-DeviceName = Annotated[str, Field(max_length=LONGEST_DEVICE_NAME), AfterValidator(_tidy_text)]
+def _tidy_name(name: str) -> str | None:
+    if name and is_blank(name):
+        raise InvalidValueError(code="blank_name")
+    return _tidy_text(name)
+
+
+DeviceName = Annotated[str, Field(max_length=LONGEST_DEVICE_NAME), AfterValidator(_tidy_name)]
 Text = Annotated[str, Field(max_length=_LONGEST_TEXT), AfterValidator(_tidy_text)]
 
 
 class AddedDevice(Options):
     id: Name
-    name: DeviceName | None = None
+    name: Text | None = None
     address: str = Field(max_length=_LONGEST_TEXT)
+    pulse: bool = False
 
 
 class Broker(Options):
@@ -72,7 +79,7 @@ class Broker(Options):
     @classmethod
     def _is_bare(cls, host: str) -> str:
         if not _HOST.fullmatch(host := host.strip()):
-            raise ValueError("give only a name or address, such as homeassistant.local")
+            raise InvalidValueError(code="bad_host")
         return host
 
     @field_validator("ca_certificate")
@@ -88,9 +95,7 @@ class Broker(Options):
             certificates = "".join(map(ssl.DER_cert_to_PEM_cert, found))
             ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=certificates)
         except (ValueError, ssl.SSLError):
-            raise ValueError(
-                "it is no whole certificate; paste all from BEGIN CERTIFICATE to END CERTIFICATE"
-            ) from None
+            raise InvalidValueError(code="bad_certificate") from None
         return certificates
 
 

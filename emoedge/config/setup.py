@@ -7,6 +7,7 @@ from emoedge.config.file import Config, DeviceConfig
 from emoedge.config.hazards import find_hazards
 from emoedge.config.settings import SINK, SOURCE, AddedDevice, Broker, Settings, read_settings
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.contracts.options import Options, parse_options
 from emoedge.registry import Catalogue, Registry
 from emoedge.text import parse_toml, read_text
@@ -32,7 +33,7 @@ class Setup:
         """The same, with the settings that the file leaves room for."""
         self.settings = Settings()
         """Those settings."""
-        self.warnings: list[str] = []
+        self.warning_messages: list[Message] = []
         """What is dangerous or was left out, each as "cause; remedy"."""
         self.source_options: dict[str, Options] = {}
         for number, device in enumerate(self.file.device, 1):
@@ -48,7 +49,12 @@ class Setup:
             self._add_settings(registry)
         if not self.config.device and "page" not in self.sink_options:
             raise EmoedgeError("it names no headband; add a [[device]] table with an id")
-        self.warnings += find_hazards(self.config.device, self.source_options, self.sink_options)
+        hazards = find_hazards(self.config.device, self.source_options, self.sink_options)
+        self.warning_messages += hazards
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(map(str, self.warning_messages))
 
     def address_of(self, device: str) -> str | None:
         return getattr(self.source_options[device], "address", None)
@@ -58,30 +64,22 @@ class Setup:
         try:
             settings = read_settings(self.file.data_folder)
         except EmoedgeError:
-            self.warnings.append(
-                "the settings made on the page cannot be read, so their headbands and broker are "
-                "left out; enter them again, or restore a backup"
-            )
+            self.warning_messages.append(Message("setup.unreadable"))
             return
         for added in settings.devices:
             try:
                 self._add_device(added, registry)
             except EmoedgeError as error:
-                self._leave_out(f"the headband {added.id!r}", error)
+                left_out = Message("setup.headband_left_out", id=added.id, cause=_cause(error))
+                self.warning_messages.append(left_out)
         if settings.broker and SINK not in self.file.sink:
             try:
                 self._add_broker(settings.broker, registry)
             except EmoedgeError as error:
-                self._leave_out("the broker", error)
-
-    def _leave_out(self, what: str, error: EmoedgeError) -> None:
-        cause = str(error).partition(";")[0]
-        self.warnings.append(
-            f"{what} that was set on the page is left out: {cause}; enter it again"
-        )
+                self.warning_messages.append(Message("setup.broker_left_out", cause=_cause(error)))
 
     def _add_device(self, added: AddedDevice, registry: Registry) -> None:
-        table = {"address": added.address}
+        table = {"address": added.address, **({"pulse": True} if added.pulse else {})}
         options = registry.sources.options(SOURCE, table)
         if dict(options)["address"] in map(self.address_of, self.source_options):
             return  # the file has taken it over
@@ -100,6 +98,11 @@ class Setup:
         self.sink_options[SINK] = registry.sinks.options(SINK, table)
         self.config = self.config.model_copy(update={"sink": {**self.config.sink, SINK: table}})
         self.settings = self.settings.model_copy(update={"broker": broker})
+
+
+def _cause(error: EmoedgeError) -> str:
+    """Without its remedy, which is for a file."""
+    return str(error).partition(";")[0]
 
 
 def _check_exists(catalogue: Catalogue[Any], name: str, key: str) -> None:

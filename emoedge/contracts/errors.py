@@ -5,14 +5,22 @@ import importlib
 import json
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypedDict
 from urllib.parse import unquote, urlsplit
 
 from emoedge.contracts.messages import Message
+
+
+class Refusal(TypedDict):
+    """An error as it is sent. Decide by `code`, which is stable; `error` is its English."""
+
+    error: str
+    code: str
+    params: dict[str, Any]
 
 
 class EmoedgeError(Exception):
@@ -24,11 +32,11 @@ class EmoedgeError(Exception):
 
     code = "other"
 
-    def __init__(self, *text: object, code: str | None = None, **params: object) -> None:
+    def __init__(self, *args: object, code: str | None = None, **kwargs: object) -> None:
         if code is not None:
-            self.code, self._message = code, Message(f"error.{code}", **params)
-            text = (str(self._message),)
-        super().__init__(*text)
+            self.code, self._message = code, Message(f"error.{code}", **kwargs)
+            args = (str(self._message),)
+        super().__init__(*args)
 
     @property
     def message(self) -> Message:
@@ -37,6 +45,18 @@ class EmoedgeError(Exception):
     @property
     def params(self) -> dict[str, Any]:
         return self.message.params
+
+    def to_dict(self) -> Refusal:
+        return {"error": str(self), "code": self.code, "params": self.params}
+
+    @staticmethod
+    def from_dict(refusal: Mapping[str, Any]) -> "EmoedgeError":
+        """Another process's refusal. An older version gives only its text."""
+        error = EmoedgeError(refusal["error"])
+        code, params = refusal.get("code"), refusal.get("params")
+        if isinstance(code, str) and isinstance(params, dict):
+            error.code, error._message = code, Message(f"error.{code}", **params)
+        return error
 
 
 class InvalidValueError(EmoedgeError, ValueError):

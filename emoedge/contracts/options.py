@@ -8,9 +8,12 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo
 
 from emoedge.contracts.errors import EmoedgeError, suggest
+from emoedge.contracts.messages import Message
+from emoedge.locales import catalogue
 
 DEEPEST = 32  # levels of tables and lists; ours use six, and validators and `repr` recurse
 _LONGEST_QUOTE = 80  # characters of a key or value in an error, which must stay one line
+_LONGEST_REQUEST_ID = 128  # characters; a UUID has 36
 _CONTAINERS = (dict, list, tuple)
 _NEVER_QUOTED = re.compile(r".*(password|passphrase).*|token|note|ca_certificate")
 
@@ -49,7 +52,7 @@ def parse_options(
     """Validate `values`. `where` is the dotted key that they stand under, for the error."""
     if _is_too_deep(values):
         cause = f"it is nested over {DEEPEST} levels deep; flatten it"
-        raise EmoedgeError(f"{where}: {cause}" if where else cause)
+        raise invalid_argument(where, cause, Message("invalid.other"))
     try:
         return model.model_validate(values, context={"base": base})
     except ValidationError as error:
@@ -60,8 +63,49 @@ def parse_options(
             for part in problem["loc"]
         )
         key = (where + "".join(steps)).lstrip(".")
-        cause = _explain(model, problem)
-        raise EmoedgeError(f"{key}: {cause}" if key else cause) from None
+        raise invalid_argument(key, _explain(model, problem), _advise(problem)) from None
+
+
+def invalid_argument(key: str, cause: str, advice: Message) -> EmoedgeError:
+    """`key` and `cause` are for a programmer; `field` and `advice` say the same to a carer."""
+    if not key:
+        return EmoedgeError(code="invalid_request", cause=cause, advice=advice)
+    names = (f"field.{key.partition('[')[0]}", "field.other")
+    field = Message(next(name for name in names if name in catalogue()))
+    return EmoedgeError(code="invalid_argument", key=key, cause=cause, field=field, advice=advice)
+
+
+def checked_request_id(given: object) -> str | None:
+    if given is None:
+        return None
+    if type(given) not in (str, int) or not 0 < len(str(given)) <= _LONGEST_REQUEST_ID:
+        cause = f"give text of 1 to {_LONGEST_REQUEST_ID} characters, such as a UUID"
+        raise invalid_argument("request_id", cause, Message("invalid.other"))
+    return str(given)
+
+
+def _advise(problem: Mapping[str, Any]) -> Message:
+    limits = problem.get("ctx", {})
+    if isinstance(own := limits.get("error"), EmoedgeError):
+        return own.message
+    match problem["type"]:
+        case "missing" | "string_too_short":
+            return Message("invalid.missing")
+        case "extra_forbidden":
+            return Message("invalid.unknown")
+        case "string_too_long":
+            return Message("invalid.too_long", most=limits["max_length"])
+        case "too_long":
+            return Message("invalid.too_many", most=limits["max_length"])
+        case "greater_than_equal":
+            return Message("invalid.too_small", least=limits["ge"])
+        case "less_than_equal":
+            return Message("invalid.too_large", most=limits["le"])
+        case "int_parsing" | "int_type" | "int_from_float":
+            return Message("invalid.whole_number")
+        case kind if kind.startswith("date"):
+            return Message("invalid.date")
+    return Message("invalid.other")
 
 
 def _is_too_deep(values: object) -> bool:

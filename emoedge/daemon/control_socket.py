@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from emoedge.access import Access
 from emoedge.actions.daemon_link import SOCKETS, DaemonLink, short_path
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.text import parse_json
@@ -36,7 +37,7 @@ async def control_socket(
         log.warning("commands will take some seconds to reach this daemon: %s", error.strerror)
         yield
         return
-    serve = partial(_serve, daemon, source_status)
+    serve = partial(_serve, partial(_answer, daemon, source_status, Access(state_dir)))
     server = await asyncio.start_unix_server(serve, sock=listener, limit=_LONGEST_LINE)
     try:
         yield
@@ -60,15 +61,14 @@ def _listen(path: Path) -> socket.socket:
 
 
 async def _serve(
-    daemon: DaemonLink,
-    source_status: SourceStatus,
+    answer: Callable[[ExitStack, bytes], Mapping[str, Any]],
     reader: asyncio.StreamReader,
     writer: asyncio.StreamWriter,
 ) -> None:
     worker, leases = Worker("command"), ExitStack()
     try:
         while line := await reader.readline():
-            job = worker.submit(partial(_answer, daemon, source_status, leases, line))
+            job = worker.submit(partial(answer, leases, line))
             writer.write(json.dumps(await asyncio.wrap_future(job)).encode() + b"\n")
     except (ValueError, ConnectionError, asyncio.CancelledError):
         pass
@@ -79,7 +79,7 @@ async def _serve(
 
 
 def _answer(
-    daemon: DaemonLink, source_status: SourceStatus, leases: ExitStack, line: bytes
+    daemon: DaemonLink, source_status: SourceStatus, access: Access, leases: ExitStack, line: bytes
 ) -> Mapping[str, Any]:
     try:
         match parse_json(line):
@@ -98,10 +98,12 @@ def _answer(
                 return {"result": {key: status[key] for key in status.keys() - {"unwritten"}}}
             case {"call": "source", "device": str(device)}:
                 return {"result": source_status(device)}
+            case {"call": "shut_out", "phone": str(phone)}:
+                access.revoke(phone)
             case _:
                 raise EmoedgeError("the running daemon is of another version; restart it")
     except EmoedgeError as error:
-        return {"error": str(error)}
+        return error.to_dict()
     except Exception as error:
         return {"error": f"the running daemon failed ({type(error).__name__}); restart it"}
     return {}

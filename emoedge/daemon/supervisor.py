@@ -15,6 +15,7 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.options import Options
 from emoedge.contracts.signal import Source
 from emoedge.contracts.sinks import Event, Health, Roster, SinkEvent
+from emoedge.daemon.attention import AttentionFile
 from emoedge.daemon.control_socket import control_socket
 from emoedge.daemon.device import Device, DeviceHooks
 from emoedge.daemon.loading import load_all
@@ -60,13 +61,17 @@ class Supervisor:
             setup, self.state_dir, registry, self._reload_and_wait, self._emit_from_thread
         )
         self._library = self._service.context.library
-        self._router = RequestRouter(self._devices, self._service)
+        self._service.context.sink_problem = self._sinks.problem
+        self._attention = AttentionFile(self.state_dir)
+        self._router = RequestRouter(
+            self._devices, self._service, lambda: self._setup.source_options
+        )
         self._hooks = DeviceHooks(
             self._emit,
             self._notifier.progressed,
             self._announce,
             self._service.refresh_soon,
-            self._sinks.problem,
+            lambda: str(self._sinks.problem() or "") or None,
         )
         self._reload_wanted = asyncio.Event()
         self._configuring = asyncio.Lock()
@@ -95,7 +100,8 @@ class Supervisor:
             self._notifier.stopping()
             await self._stop_devices(list(self._devices))
             await self._sinks.close()
-            await _wait_at_most(self._service.close(), _RELEASE_SECONDS)
+            closing = self._service.close(), self._attention.close()
+            await asyncio.wait(list(map(asyncio.wrap_future, closing)), timeout=_RELEASE_SECONDS)
         return self._status
 
     def stop(self, status: int = 0) -> None:
@@ -120,6 +126,8 @@ class Supervisor:
         return dict(found.feed.status) if found else {}
 
     def _emit(self, event: SinkEvent) -> None:
+        if isinstance(event, Health):
+            self._attention.note(event.device, event.values["attention"])
         self._sinks.send(event)
         broken = isinstance(event, Health) and event.values.get("needs_restart")
         if broken and self._notifier.supervised:
@@ -149,9 +157,11 @@ class Supervisor:
         await _wait_at_most(self._service.configure(self._setup, wearers), _FIRST_LOOK_SECONDS)
         for config in new:
             device = Device(wearers[config.id], *loaded[config.id], self._library, self._hooks)
+            device.attention.resume(self._attention.needs_of(config.id))
             self._devices[config.id] = device
             self._tasks[config.id] = asyncio.create_task(device.run())
             self._tasks[config.id].add_done_callback(self._device_ended)
+        self._attention.keep_only(self._devices)
         self._announce()
 
     def _device_ended(self, task: asyncio.Task[None]) -> None:
@@ -201,7 +211,7 @@ class Supervisor:
             except Exception as error:
                 cause = str(error)[:500] or "a plugin did not answer"
                 log.error("the reload failed: %s", cause)
-                raise EmoedgeError(cause) from None
+                raise EmoedgeError(code="reload_failed", cause=cause) from None
             finally:
                 self._ready()
 

@@ -11,7 +11,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 
 from emoedge.access import certificate, fingerprint, own_certificate
-from emoedge.access.network import local_name
+from emoedge.access.links import local_name
 from emoedge.contracts.errors import EmoedgeError
 
 DAY = 24 * 3600

@@ -5,7 +5,7 @@ import pytest
 import segno
 import trustme
 
-from emoedge.access import Access, fingerprint, network, own_certificate
+from emoedge.access import Access, fingerprint, links, own_certificate
 from emoedge.cli.main import main
 
 NEW_PAGE = '[sink.page]\nhost = "0.0.0.0"\ncodes = true\ntls = true\n'
@@ -14,7 +14,7 @@ NEW_PAGE = '[sink.page]\nhost = "0.0.0.0"\ncodes = true\ntls = true\n'
 @pytest.fixture
 def access(tmp_path, capsys, monkeypatch):
     """Runs `emoedge access`, and gives what it printed."""
-    monkeypatch.setattr(network, "local_addresses", lambda: ["192.0.2.7"])
+    monkeypatch.setattr(links, "local_addresses", lambda: ["192.0.2.7"])
 
     def run(*arguments, config=NEW_PAGE, status=0):
         (file := tmp_path / "emoedge.toml").write_text(config)

@@ -1,12 +1,12 @@
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from emoedge.access import Access, TooManyTriesError, audit, phones, throttle
+from emoedge.access import Access, TooManyTriesError, codes, log, phones
 from emoedge.contracts.errors import EmoedgeError
+from tests.support.clock import Clock
 
 DAY = 24 * 3600
 
@@ -20,7 +20,7 @@ def access(tmp_path):
 def wait(monkeypatch):
     """Stops the throttle's clock, and gives a function that moves it."""
 
-    class Clock:
+    class Stopped:
         now = 1000.0
 
         def monotonic(self):
@@ -29,7 +29,7 @@ def wait(monkeypatch):
         def __call__(self, seconds):
             self.now += seconds
 
-    monkeypatch.setattr(throttle, "time", clock := Clock())
+    monkeypatch.setattr(codes, "time", clock := Stopped())
     return clock
 
 
@@ -71,12 +71,26 @@ def test_a_code_may_be_typed_loosely(access, monkeypatch, typed):
 
 
 @pytest.mark.parametrize(
-    ("later", "works"), [(DAY - 600, True), (DAY + 1, False), (-3600, True), (-400 * DAY, False)]
+    ("passed", "step", "reboot", "works"),
+    [
+        (DAY - 600, 0, False, True),
+        (DAY + 1, 0, False, False),
+        (60, 40 * DAY, False, True),  # it was made under a slow clock
+        (60, -400 * DAY, False, True),
+        (DAY + 1, -DAY, False, False),
+        (DAY - 600, 0, True, True),
+        (DAY + 1, 0, True, False),
+        (60, -400 * DAY, True, False),
+    ],
 )
-def test_a_code_lasts_a_day_whatever_the_clock_does(access, monkeypatch, later, works):
-    code = access.invite("Night", "carer")
-    then = time.time() + later
-    monkeypatch.setattr(time, "time", lambda: then)
+def test_a_code_lasts_a_day_whatever_the_clock_does(
+    access, monkeypatch, passed, step, reboot, works
+):
+    clock, code = Clock(monkeypatch), access.invite("Night", "carer")
+    clock.let_pass(passed)
+    clock.step(step)
+    if reboot:
+        monkeypatch.setattr(phones.clock, "boot_id", lambda: "another")
     if works:
         assert access.redeem(code)[1].name == "Night"
     else:
@@ -211,7 +225,7 @@ def test_the_log_says_who_did_what(access):
 
 
 def test_the_log_is_bounded_and_survives_a_torn_line(access, tmp_path, monkeypatch):
-    monkeypatch.setattr(audit, "LARGEST_LOG", 2000)
+    monkeypatch.setattr(log, "LARGEST_LOG", 2000)
     file = tmp_path / "access/log.jsonl"
     for number in range(60):
         access.record("someone", "backup", str(number))

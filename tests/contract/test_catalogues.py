@@ -66,7 +66,7 @@ def test_braces_are_placeholders_and_plurals_have_the_forms_of_their_language(la
         assert isinstance(entry, str) or needed <= entry.keys(), key
         for text in forms(entry):
             assert text, key
-            assert not {"{", "}"} & set(PLACEHOLDER.sub("", text)), key
+            assert not {"{", "}"} & set(PLACEHOLDER.sub("", text).replace("{}", "")), key
 
 
 def uses():

@@ -1,10 +1,10 @@
 import pytest
 
-from emoedge.actions.appliance import ACTIONS
 from emoedge.actions.context import ApplianceContext
+from emoedge.actions.requests import FOR_MANAGERS, Request, ask_of_appliance
 from emoedge.config import load_setup
-from emoedge.contracts.options import parse_options
 from emoedge.registry import installed_plugins
+from tests.support.replies import check_reply
 
 
 class Manager:
@@ -28,9 +28,12 @@ class Manager:
         if self.refusals:
             raise self.refusals.pop()
 
+    def refresh(self):
+        pass
+
     def __call__(self, action, **arguments):
-        model, function = ACTIONS[action]
-        return function(self.context, parse_options(model, arguments))
+        reply = ask_of_appliance(self.context, Request.parse(action, arguments, FOR_MANAGERS))
+        return check_reply(action, reply)
 
 
 @pytest.fixture

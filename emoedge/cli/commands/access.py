@@ -41,8 +41,7 @@ def register(commands: Commands) -> None:
 
 def run_invite(arguments: argparse.Namespace) -> None:
     from emoedge.access import Access, fingerprint, own_certificate
-    from emoedge.access.network import page_addresses
-    from emoedge.access.qr import qr_text
+    from emoedge.access.links import page_addresses, qr_text
 
     folder, page = _appliance(arguments)
     access = Access(folder)
@@ -77,8 +76,17 @@ def run_list(arguments: argparse.Namespace) -> None:
 
 
 def run_revoke(arguments: argparse.Namespace) -> None:
-    _access(arguments).revoke(arguments.id.strip().lower())
-    print(f"{arguments.id} is revoked.", file=sys.stderr)
+    from emoedge.access import Access
+    from emoedge.actions.daemon_link import SocketLink
+    from emoedge.contracts.messages import Message
+
+    folder, phone = _appliance(arguments)[0], arguments.id.strip().lower()
+    if Access(folder).revoke(phone):
+        print(f"{arguments.id} is revoked.", file=sys.stderr)
+    elif SocketLink(folder).shut_out(phone):
+        print(Message("phone.revoked_unsaved"), file=sys.stderr)
+    else:
+        raise EmoedgeError(f"{folder}: it cannot be written, so nothing is revoked; check the disk")
 
 
 def run_log(arguments: argparse.Namespace) -> None:

@@ -1,0 +1,536 @@
+// Made by tools/generate.py from emoedge/contracts/replies. Do not edit.
+
+export interface Replies {
+  pause: PauseReply;
+  resume: PauseReply;
+  enrol: EnrolReply & WardWarnings;
+  assign: AssignReply & WardWarnings;
+  set_name: NameReply;
+  withdraw: WithdrawReply & WardWarnings;
+  wearers: WearersReply;
+  mark: MarkReply;
+  undo: UndoReply;
+  review: EpisodeReply;
+  timeline: TimelineReply;
+  days: DaysReply;
+  learning: Record<string, any>;
+  train: Record<string, any>;
+  rollback: Record<string, any>;
+  calibrate: Record<string, any>;
+  settings: SettingsReply;
+  set_home: HomeSettings;
+  scan: ScanReply;
+  add_device: DeviceReply;
+  rename_device: RenameDeviceReply;
+  set_pulse: PulseReply;
+  remove_device: DeviceReply;
+  set_broker: BrokerSet;
+  remove_broker: BrokerRemoved;
+  test_broker: Findings;
+  doctor: Findings;
+  report: ReportReply & DownloadLink;
+  personal_data: TableReply & DownloadLink;
+  backup: BackupReply & DownloadLink;
+  restore: RestoreReply;
+  devices: Devices;
+  ward: Ward;
+  trace: Trace;
+  sign_in: SignedIn;
+  phones: Phones;
+  invite: Invited;
+  revoke: Revoked;
+  log: Log;
+}
+
+export interface AssignReply {
+  notice?: string;
+  messages?: MessageDict[];
+  wearer: string;
+  enrolled: boolean;
+  wearer_name?: string;
+  paused?: boolean;
+  new?: boolean;
+  similar?: string[];
+  taken_from?: TakenFrom;
+  saved?: boolean;
+}
+
+export interface BackupReply {
+  name: string;
+  time: string;
+  wearers: string[];
+  models: string[];
+  encrypted: boolean;
+  bytes: number;
+  saved_as: string;
+  minutes_lost: number;
+  left_out: string[];
+  notices: string[];
+  messages: MessageDict[];
+}
+
+export interface BodyMeans {
+  pulse: number | null;
+  blinks: number | null;
+  movement: number | null;
+  muscle: number | null;
+}
+
+export interface BrokerRemoved {
+  notice?: string;
+  messages?: MessageDict[];
+}
+
+export interface BrokerSet {
+  host: string;
+}
+
+export interface BrokerSettings {
+  host: string;
+  port: number;
+  username: string | null;
+  tls: boolean;
+  has_password: boolean;
+  has_certificate: boolean;
+  fixed: boolean;
+  trouble?: MessageDict;
+}
+
+export interface Card {
+  node: string;
+  id: string;
+  name: string | null;
+  online: boolean;
+  legacy: boolean;
+  origin: string | null;
+  model: CardModel | null;
+  wearer: string | null;
+  wearer_name: string | null;
+  enrolled: boolean | null;
+  paused: boolean | null;
+  state: string;
+  reason: string | null;
+  episode: CardEpisode | null;
+  body: CardBody | null;
+  attention: CardAttention[];
+  battery: number | null;
+  fit: "good" | "fair" | "poor" | null;
+  worn: boolean | null;
+  electrodes: CardElectrode[];
+  health: CardHealth;
+}
+
+export interface CardAttention {
+  kind: string;
+  since: string;
+  cause?: string;
+}
+
+export interface CardBody {
+  pulse: number | null;
+  blinks_per_minute: number | null;
+  movement: number | null;
+  muscle: number | null;
+}
+
+export interface CardElectrode {
+  name: string;
+  side: string | null;
+  place: number[] | null;
+  contact: "good" | "fair" | "poor" | null;
+}
+
+export interface CardEpisode {
+  label: string;
+  since: number;
+}
+
+export interface CardHealth {
+  battery: number | null;
+  pulse_sensor: string | null;
+  problem: string | null;
+  source_error: string | null;
+  model_error: string | null;
+  store_error: string | null;
+  disk_error: string | null;
+  sink_error: string | null;
+  messages: Record<string, MessageDict>;
+}
+
+export interface CardModel {
+  name: string;
+  basis: string;
+  classes?: string[];
+  ordinary?: string | null;
+}
+
+export interface ConsentRecord {
+  by: string;
+  basis: "own" | "representative" | "best_interests" | "attested";
+  review_on: string | null;
+  time: string;
+}
+
+export interface DayTotals {
+  worn_seconds: number;
+  seconds: Record<string, number>;
+  episodes: Record<string, number>;
+  standing_episodes: Record<string, number>;
+  wrong_episodes: number;
+  marks: Record<string, number>;
+  other_marks: Record<string, number>;
+  origins: string[];
+  body: BodyMeans;
+  date: string;
+}
+
+export interface DaysReply {
+  wearer: string;
+  enrolled: boolean;
+  zone: string;
+  today: string;
+  kept: Kept | null;
+  first_day: string | null;
+  days: DayTotals[];
+}
+
+export interface DeviceReply {
+  notice?: string;
+  messages?: MessageDict[];
+  id: string;
+}
+
+export interface DeviceSettings {
+  id: string;
+  name: string | null;
+  source: string;
+  address: string | null;
+  pulse: boolean | null;
+  fixed: boolean;
+}
+
+export interface Devices {
+  node: string;
+  devices: Card[];
+}
+
+export interface DownloadLink {
+  link: string;
+  name: string;
+}
+
+export interface EegTrace {
+  rate: number;
+  end: number;
+  channels: string[];
+  samples: ((number | null)[])[];
+}
+
+export interface Elsewhere {
+  enrolled: boolean;
+  paused: boolean;
+  device: string | null;
+  node: string;
+}
+
+export interface EnrolReply {
+  notice?: string;
+  messages?: MessageDict[];
+  wearer: string;
+  enrolled: boolean;
+  wearer_name?: string;
+  paused?: boolean;
+}
+
+export interface EpisodeReply {
+  id: number;
+  label: string;
+  start: string;
+  end: string;
+  ongoing: boolean;
+  basis: string;
+  origin: string;
+  review: "right" | "wrong" | "unsure" | null;
+}
+
+export interface FindingRow {
+  subject: string;
+  detail: string;
+  remedy: string | null;
+  plain: string | null;
+  message: MessageDict | null;
+}
+
+export interface Findings {
+  ok: boolean;
+  findings: FindingRow[];
+}
+
+export interface FoundHeadband {
+  name: string | null;
+  address: string;
+  rssi: number;
+  added: boolean;
+}
+
+export interface HomeSettings {
+  zone: string;
+  zone_chosen: boolean;
+  activities: string[] | null;
+  history_days: number | null;
+  signal_days: number | null;
+}
+
+export interface InvitationRow {
+  id: string;
+  name: string;
+  role: "carer" | "manager";
+  expires: string;
+  by: string | null;
+}
+
+export interface Invited {
+  id: string;
+  code: string;
+  link: string;
+  qr: string;
+  fingerprint: string | null;
+}
+
+export interface Kept {
+  history_days: number;
+  signal_days: number;
+  deleted_before: string | null;
+}
+
+export interface ListedWearer {
+  consent: ConsentRecord | null;
+  review_due: boolean;
+  wearer: string;
+  wearer_name: string | null;
+  person: string | null;
+  device: string | null;
+  paused: boolean;
+  store_error?: string;
+  store_error_message?: MessageDict;
+}
+
+export interface Log {
+  entries: LogRow[];
+}
+
+export interface LogAuthor {
+  kind: "phone" | "token" | "local" | "terminal" | "broker" | "appliance" | "other";
+  name: string | null;
+  role: "carer" | "manager" | null;
+}
+
+export interface LogRow {
+  time: string;
+  who: string;
+  action: string;
+  subject: string;
+  by: LogAuthor | null;
+  about: MessageDict | null;
+}
+
+export interface MarkReply {
+  id: number;
+  label: string;
+  start: string;
+  end: string;
+  kind: "observed" | "prompted" | "guided" | "imported";
+  note?: string;
+  by?: string;
+  activities?: string[];
+  session?: number;
+  extra?: Record<string, string>;
+}
+
+export interface MessageDict {
+  code: string;
+  params: Record<string, any>;
+}
+
+export interface NameReply {
+  wearer: string;
+  wearer_name: string | null;
+}
+
+export interface PauseReply {
+  paused: boolean;
+  saved: boolean;
+}
+
+export interface PhoneRow {
+  id: string;
+  name: string;
+  role: "carer" | "manager";
+  since: string;
+  you: boolean;
+}
+
+export interface Phones {
+  phones: PhoneRow[];
+  invitations: InvitationRow[];
+}
+
+export interface PulseReply {
+  id: string;
+  pulse: boolean;
+}
+
+export interface PulseTrace {
+  rate: number;
+  end: number;
+  samples: (number | null)[];
+}
+
+export interface Refusal {
+  error: string;
+  code: string;
+  params: Record<string, any>;
+}
+
+export interface RenameDeviceReply {
+  id: string;
+  name: string | null;
+}
+
+export interface ReportReply {
+  name: string;
+  wearer: string;
+  days: number;
+  lang: string;
+  bytes: number;
+}
+
+export interface RestoreReply {
+  time: string;
+  wearers: string[];
+  renamed: Record<string, string>;
+  replaced: string[];
+  withdrawn: string[];
+  paused: string[];
+  models: string[];
+  devices: string[];
+  notices: string[];
+  messages: MessageDict[];
+}
+
+export interface Revoked {
+  saved?: boolean;
+  notice?: string;
+  messages?: MessageDict[];
+}
+
+export interface ScanReply {
+  found: FoundHeadband[];
+}
+
+export interface SettingsReply {
+  node: string;
+  devices: DeviceSettings[];
+  broker: BrokerSettings | null;
+  home: HomeSettings;
+  warnings: string[];
+  messages: MessageDict[];
+}
+
+export interface SignedIn {
+  key: string;
+}
+
+export interface TableReply {
+  name: string;
+  wearer: string;
+  rows: number;
+  notice?: string;
+  messages?: MessageDict[];
+}
+
+export interface TakenFrom {
+  device: string;
+  wearer: string;
+}
+
+export interface TimelineMinute {
+  time: string;
+  state: string;
+  basis: string;
+  origin: string | null;
+  seconds: Record<string, number>;
+  body: BodyMeans;
+}
+
+export interface TimelineReply {
+  wearer: string;
+  enrolled: boolean;
+  zone: string;
+  today: string;
+  kept: Kept | null;
+  since: string;
+  until: string;
+  minutes: TimelineMinute[];
+  marks: MarkReply[];
+  episodes: EpisodeReply[];
+  totals: Totals;
+}
+
+export interface Totals {
+  worn_seconds: number;
+  seconds: Record<string, number>;
+  episodes: Record<string, number>;
+  standing_episodes: Record<string, number>;
+  wrong_episodes: number;
+  marks: Record<string, number>;
+  other_marks: Record<string, number>;
+  origins: string[];
+  body: BodyMeans;
+}
+
+export interface Trace {
+  eeg: EegTrace | null;
+  pulse: PulseTrace | null;
+}
+
+export interface UndoReply {
+  undone: MarkReply;
+}
+
+export interface Ward {
+  node: string;
+  devices: Card[];
+  you: You;
+  complete: boolean;
+  broker_down: boolean;
+  now: number;
+  zone: string;
+  activities: string[] | null;
+}
+
+export interface WardWarnings {
+  elsewhere?: Elsewhere[];
+  not_reached?: string[];
+  notice?: string;
+  messages?: MessageDict[];
+}
+
+export interface WearersReply {
+  wearers: ListedWearer[];
+}
+
+export interface WithdrawReply {
+  notice?: string;
+  messages?: MessageDict[];
+  wearer: string;
+  erased: boolean;
+  paused: boolean;
+  saved?: boolean;
+}
+
+export interface You {
+  name: string;
+  role: "shared" | "local" | "carer" | "manager";
+  only_manager?: boolean;
+}
