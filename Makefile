@@ -4,7 +4,7 @@ STANDALONE := $(BIN)/pytest -m standalone
 BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python
 
 .PHONY: demo test lint test-wheel test-tflite test-torch test-imports test-install test-page test-hass test-vm
-.PHONY: models accuracy episodes blinks pulse bench soak
+.PHONY: generate models accuracy episodes blinks pulse bench soak
 
 demo: .venv/has-demo
 	@$(BIN)/emoedge demo $(ARGS)
@@ -42,6 +42,9 @@ test-hass: .venv/has-test
 test-vm: .venv/has-test
 	$(BIN)/python -m pip install --quiet --requirement tests/vm/requirements.txt
 	OMP_NUM_THREADS=1 $(STANDALONE) -v -rs tests/vm $(ARGS)
+
+generate: .venv/has-test
+	$(BIN)/python -m tools.generate
 
 models: .venv/has-test
 	$(BIN)/python tools/bench/ship_models.py

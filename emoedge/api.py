@@ -2,6 +2,9 @@
 
 from emoedge import __version__, muse
 from emoedge.access import (
+    AT_APPLIANCE,
+    BROKER,
+    SHARED_TOKEN,
     Access,
     Invitation,
     LogEntry,
@@ -11,8 +14,20 @@ from emoedge.access import (
     own_certificate,
     qr_svg,
 )
+from emoedge.actions.logbook import Logbook
+from emoedge.actions.table import (
+    ACTIONS,
+    API_VERSION,
+    LARGEST_REQUEST,
+    PAGE_REQUESTS,
+    Action,
+    Effect,
+    Role,
+)
 from emoedge.backoff import Backoff
+from emoedge.config.home import home_or_default, home_zone
 from emoedge.contracts import replies
+from emoedge.contracts.attention import ATTENTION
 from emoedge.contracts.body import BodyFeature, RecentSignal
 from emoedge.contracts.errors import (
     EmoedgeError,
@@ -38,7 +53,7 @@ from emoedge.contracts.learning import (
     unpack_arrays,
 )
 from emoedge.contracts.messages import Message, MessageDict
-from emoedge.contracts.options import Options, RelativePath
+from emoedge.contracts.options import Options, RelativePath, checked_request_id
 from emoedge.contracts.plugins import (
     BodyFeaturePlugin,
     ClassifierPlugin,
@@ -74,6 +89,7 @@ from emoedge.contracts.sinks import (
     Roster,
     Sink,
     SinkEvent,
+    WearerInfo,
 )
 from emoedge.contracts.state import (
     BODY_KEYS,
@@ -111,17 +127,28 @@ from emoedge.recordings.sensors import (
     sensor_named,
     sensors_between,
 )
+from emoedge.scratch import scratch_folder
 from emoedge.simulation import Mood, SimulatedPerson, mood_gains
 from emoedge.text import parse_json, read_text, safe_cell
+from emoedge.worker import Worker
 
 __all__ = [
+    "ACTIONS",
+    "API_VERSION",
+    "ATTENTION",
+    "AT_APPLIANCE",
     "BANDS",
     "BODY_KEYS",
+    "BROKER",
     "LANGUAGES",
+    "LARGEST_REQUEST",
     "MUSE_CHANNELS",
+    "PAGE_REQUESTS",
+    "SHARED_TOKEN",
     "UNKNOWN",
     "UNLABELLED",
     "Access",
+    "Action",
     "Appliance",
     "Array",
     "AttentionKind",
@@ -137,6 +164,7 @@ __all__ = [
     "ClassifierPlugin",
     "Contact",
     "DeviceInfo",
+    "Effect",
     "EmoedgeError",
     "Episode",
     "EpisodeRule",
@@ -152,6 +180,7 @@ __all__ = [
     "Invitation",
     "Layout",
     "LogEntry",
+    "Logbook",
     "Management",
     "Message",
     "MessageDict",
@@ -171,6 +200,7 @@ __all__ = [
     "RecentSignal",
     "Recording",
     "RelativePath",
+    "Role",
     "Roster",
     "Selection",
     "Selector",
@@ -196,16 +226,21 @@ __all__ = [
     "Trainer",
     "TrainerPlugin",
     "Unit",
+    "WearerInfo",
+    "Worker",
     "__version__",
     "apps",
     "band_powers",
     "canonical_name",
     "catalogue",
+    "checked_request_id",
     "differential_entropy",
     "find_sensors",
     "fingerprint",
     "format_time",
     "hemisphere",
+    "home_or_default",
+    "home_zone",
     "hookimpl",
     "install_command",
     "microvolts_in",
@@ -224,6 +259,7 @@ __all__ = [
     "require",
     "safe_cell",
     "scalp_matrix",
+    "scratch_folder",
     "sensor_named",
     "sensors_between",
     "split_channel",
