@@ -1,35 +1,32 @@
 """The report says what is stored, what it rests on, and nothing that anyone typed as markup."""
 
+import json
+import random
+import re
 import shutil
 import time
 from datetime import datetime
-from html.parser import HTMLParser
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from emoedge.api import EmoedgeError
-from emoedge.wearers.storage.episodes import MinuteCounts, MinuteKey, StoredEpisode
+from emoedge.config.home import Home, write_home
+from emoedge.contracts.messages import Message
+from emoedge.locales import LANGUAGES, catalogues
+from emoedge.wearers.storage.episodes import BodyTotals, MinuteCounts, MinuteKey, StoredEpisode
 from emoedge.wearers.storage.marks import Mark, time_text
-from tests.support.records import V1, act, add_consent, add_model, appliance
+from tests.support.records import (
+    V1,
+    Page,
+    act,
+    add_consent,
+    add_model,
+    appliance,
+    enrol_with_history,
+)
 
 HOSTILE = "=<img src=x onerror=f()>\"'&amp;</style>"
-
-
-class Page(HTMLParser):
-    def __init__(self, markup):
-        super().__init__()
-        self.markup, self.tags, self.attributes, self._parts = markup, set(), set(), []
-        self.feed(markup.partition("</head>")[2])
-        self.text = " ".join("".join(self._parts).split())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.attributes |= dict(attributes).keys()
-        self._parts.append(" " * (tag not in ("bdi", "span", "b")))
-
-    def handle_data(self, data):
-        self._parts.append(data)
 
 
 def at(day, hour, minute=0):
@@ -167,3 +164,128 @@ def test_nobody_else_has_one(ada, report, tmp_path):
     with pytest.raises(EmoedgeError, match=r"^this wearer is not enrolled"):
         report("bob")
     assert not (tmp_path / "report.html").exists()
+
+
+def every_kind_of_report(ada, report, state_dir, language):
+    """Between them, they have every part of the template. Nothing typed has a Latin letter."""
+    yield report(lang=language, days=1)
+    why = {"time": time_text(at(28, 9)), "reason": "", "message": Message.verbatim("…").to_dict()}
+    with ada.open(write=True) as tables:
+        tables.set_name("佐藤")
+        tables.set_fact("last_training", why)
+        add_consent(tables, "鈴木", "own", "2030-01-01")
+        wear(tables, at(30, 1), 1, "neutral", "simulated", "simulated")
+    yield report(lang=language)
+    with ada.open(write=True) as tables:
+        add_model(tables, at(20, 3))
+        add_consent(tables, "鈴木", "representative", "2020-01-01")
+        wear(tables, at(28, 1), 61, "negative", "untrained", "recorded")
+        wear(tables, at(28, 3), 60, "positive", "population", "")
+    yield report(lang=language)
+    with ada.open(write=True) as tables:
+        add_consent(tables, "鈴木", "best_interests")
+        wear(tables, start := at(30, 3), 300)
+        (body := BodyTotals()).seconds["pulse"] = 60
+        tables.add_body_minutes({int(start // 60): body})
+        for index, review in enumerate(["right", "wrong", "unsure", *[None] * 9]):
+            begin = start + 600 * index
+            episode = StoredEpisode("positive", begin, begin + 90, "personal", "live", 1, review)
+            tables.add_episode(episode)
+        for label in ("good", "ordinary"):
+            tables.add_mark(Mark(label, start, start + 30, 0, None, "歌", "鈴木", ("散歩",)))
+        tables.add_mark(Mark("good", start, start + 30, kind="guided"))
+        for begin in (start, at(1, 0)):
+            tables.add_mark(Mark("distress", begin, begin + 30, tables.add_recording(begin)))
+        wear(tables, at(2, 0), 1)
+        tables.remove_expired(at(30, 12), 20, 20)
+        tables._note_deletion("signal", "damage", 60, start, start + 60)
+    write_home(state_dir, Home(zone="Europe/Berlin", history_days=20))
+    yield report(lang=language, days=25)
+    with ada.open(write=True) as tables:
+        tables.set_model_aside(why)
+    yield report(lang=language)
+    with ada.open(write=True) as tables:
+        add_model(tables, at(29, 3), origin="simulated")
+    yield report(lang=language)
+
+
+def words_of(text):
+    return set(re.findall(r"[a-zäöüß]+", re.sub(r"\{.*?\}|\xad", "", text).lower()))
+
+
+def catalogue_texts(language):
+    entries = json.loads((catalogues.FOLDER / language / "report.json").read_bytes()).values()
+    return [text for one in entries for text in ([one] if isinstance(one, str) else one.values())]
+
+
+# The product, the code name, the zone and µV.
+NAMES = {"emoedge", "ada", "europe", "berlin", "v"}
+# German has these too.
+ALSO_GERMAN = {"in", "so", "was", "an", "also", "name", "signal", "person", "episode", "neutral"}
+ALSO_GERMAN |= {"version", "s", "min", "minute", "moment", "code"}
+
+
+@pytest.mark.parametrize(("language", "shared"), [("de", ALSO_GERMAN), ("ja", set())])
+def test_no_english_is_left_in_another_language(ada, report, state_dir, language, shared):
+    english = words_of(" ".join(catalogue_texts("en"))) | {"march", "mar", "mon", "sat", "sun"}
+    own = words_of(" ".join(catalogue_texts(language)))
+    assert own & english <= shared | NAMES
+    dates = (
+        {"märz", "januar", "mo", "di", "mi", "do", "fr", "sa", "so"} if language == "de" else set()
+    )
+    for page in every_kind_of_report(ada, report, state_dir, language):
+        title = re.search("<title>(.*)</title>", page.markup)[1]
+        assert words_of(f"{title} {page.text}") - own - dates - NAMES == set()
+        assert not re.search(r"[{}]|report\.", page.text)
+        assert f'<html lang="{language}">' in page.markup
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_the_catalogue_holds_no_markup(language):
+    assert not set("<>&") & set("".join(catalogue_texts(language)))
+
+
+@pytest.mark.parametrize(
+    ("language", "expected"),
+    [
+        ("en", "Report on 佐藤 30 March 2026 · code name ada|1 h 30 min, on 1 of 1 day."),
+        ("de_DE", "Bericht über 佐藤 30. März 2026|1 Std. 30 Min., an 1 von 1 Tag.|Mo., 30. März"),
+        ("JA", "佐藤 さんのレポート 2026年3月30日|1時間30分（1日のうち1日）|3月30日(月)"),
+    ],
+)
+def test_it_has_the_shown_name_and_the_dates_of_its_language(ada, report, language, expected):
+    with ada.open(write=True) as tables:
+        tables.set_name("佐藤")
+        wear(tables, at(30, 9), 90)
+    text = report(lang=language, days=1).text
+    assert [part for part in expected.split("|") if part not in text] == []
+
+
+def test_an_unknown_language_is_refused(ada, report):
+    with pytest.raises(EmoedgeError, match="choose from en, de, ja"):
+        report(lang="fr")
+
+
+@pytest.mark.parametrize("action", ["report", "personal_data", "feature_table"])
+def test_a_randomly_damaged_store_gives_its_file_or_says_that_it_is_damaged(
+    state_dir, tmp_path, action
+):
+    context, chance = appliance(state_dir), random.Random(0)
+    store = enrol_with_history(context, "ada", minutes=12)
+    whole, out = store.path.read_bytes(), tmp_path / ("a.html" if action == "report" else "a.csv")
+    # Text and numbers lie near these. Elsewhere a flipped bit mostly hits padding or signal.
+    places = [found.start() for found in re.finditer(rb"simulated|good|\"time\"", whole)]
+    refusals = set()
+    for _ in range(25):
+        damaged = bytearray(whole)
+        for place in chance.sample(places, 3):
+            damaged[min(place + chance.randint(-40, 40), len(whole) - 1)] ^= 1 << chance.randrange(
+                8
+            )
+        store.path.write_bytes(damaged)
+        try:
+            act(context, action, wearer="ada", out=out)
+        except EmoedgeError as error:
+            refusals.add(error.code)
+    assert refusals == {"store_damaged"}
+    assert out.exists()

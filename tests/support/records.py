@@ -4,6 +4,7 @@ import hashlib
 import json
 import time
 import zipfile
+from html.parser import HTMLParser
 from typing import get_type_hints
 
 import numpy as np
@@ -23,6 +24,22 @@ from tests.support.needs import ROOT
 
 V1 = ROOT / "tests/promises/v1"
 STATES = ("other", "positive", "unknown")
+
+
+class Page(HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.markup, self.tags, self.attributes, self._parts = markup, set(), set(), []
+        self.feed(markup.partition("</head>")[2])
+        self.text = " ".join("".join(self._parts).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.attributes |= dict(attributes).keys()
+        self._parts.append(" " * (tag not in ("bdi", "span", "b")))
+
+    def handle_data(self, data):
+        self._parts.append(data)
 
 
 def appliance(state_dir, setup=None):
