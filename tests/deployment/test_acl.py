@@ -1,25 +1,24 @@
 """The example ACL on a real mosquitto, with the real daemon."""
 
 import json
+import re
 import subprocess
 from contextlib import ExitStack
 
 import pytest
 
-from emoedge.api import EmoedgeError
+from emoedge.actions.requests import FOR_HEADBANDS
+from emoedge.api import EmoedgeError, Role
+from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.check import check_broker
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
-from emoedge_plugins.sinks.mqtt.ward import Ward
+from emoedge_plugins.sinks.page.ward.client import WardClient
 from tests.support.broker import Broker, Subscriber
 from tests.support.commands import wait_until
 from tests.support.daemon import Daemon, simulated
 from tests.support.needs import ROOT, program
 
 PASSWORD = "only-for-this-test"
-CARERS_ACTIONS = (
-    "resume use_model enrol assign wearers mark undo review train rollback calibrate learning "
-    "timeline days"
-)
+CARERS_ACTIONS = [name for name, one in FOR_HEADBANDS.items() if one.role is not Role.MANAGER]
 ROOMS = [simulated("room-1"), simulated("room-2")]
 
 
@@ -55,7 +54,7 @@ class Site:
         return MqttOptions(port=self._port, username=user, password=PASSWORD)
 
     def ward(self, user, **settings):
-        ward = Ward(self.options(user), user, **settings)
+        ward = WardClient(self.options(user), user, **settings)
         self._stack.callback(ward.close)
         ward.start()
         return ward
@@ -68,6 +67,14 @@ class Site:
 def site(tmp_path):
     with ExitStack() as stack:
         yield Site(tmp_path, stack)
+
+
+def test_the_example_follows_the_table_of_requests():
+    blocks = (ROOT / "systemd/mosquitto.acl").read_text().split("\nuser ")[1:]
+    asks = {one.split()[0]: set(re.findall(r"write \S+/request/(\S+)", one)) for one in blocks}
+    assert asks.pop("desk") == set(CARERS_ACTIONS)
+    assert all(FOR_HEADBANDS[name].changes and name in CARERS_ACTIONS for name in asks.pop("hub"))
+    assert asks == {"ward-a": set(), "display": set()}
 
 
 def test_the_appliance_and_the_hub_may_do_all_that_they_need(site):
@@ -106,11 +113,11 @@ def test_the_appliance_and_the_hub_may_do_all_that_they_need(site):
 def test_the_ward_may_do_all_that_a_carer_may_but_not_withdraw(site):
     ward = site.ward("desk")
     wait_until(
-        lambda: [card["id"] for card in ward.cards() if card["contact"]] == ["room-1", "room-2"]
+        lambda: [card["id"] for card in ward.cards() if card["electrodes"]] == ["room-1", "room-2"]
     )
     assert ward.request("ward-a", "room-1", "pause", {}).result(30)["paused"]
     wait_until(lambda: ward.cards()[0]["reason"] == "paused")
-    for action in CARERS_ACTIONS.split():
+    for action in CARERS_ACTIONS:
         refusal = ward.request("ward-a", "room-1", action, {"wrong": 1}).exception(30)
         assert "broker" not in str(refusal)
         wait_until(lambda a=action: site.witness.on(f"+/+/+/response/{a}"))

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from emoedge.contracts.options import parse_options
+from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.check import check_broker
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
 from tests.support.broker import Broker, Subscriber, free_port
 from tests.support.commands import wait_until
 from tests.support.mqtt_sink import FedSink

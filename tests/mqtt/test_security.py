@@ -4,8 +4,8 @@ import pytest
 import trustme
 
 from emoedge.contracts.options import parse_options
+from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.check import check_broker
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
 from tests.support.broker import Broker, Subscriber
 from tests.support.commands import wait_until
 from tests.support.daemon import Daemon, simulated

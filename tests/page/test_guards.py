@@ -7,13 +7,12 @@ from contextlib import ExitStack, nullcontext, suppress
 
 import pytest
 import trustme
-from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
 from emoedge.api import Access, EmoedgeError, own_certificate
 from emoedge.contracts.options import parse_options
 from emoedge_plugins.sinks.page import listening
-from emoedge_plugins.sinks.page.guards import Guard
+from emoedge_plugins.sinks.page.guards import Guard, HttpError
 from emoedge_plugins.sinks.page.listening import MAX_CONNECTIONS
 from emoedge_plugins.sinks.page.options import PageOptions
 from tests.support.commands import refusal, wait_until
@@ -50,7 +49,7 @@ def test_unsafe_options_are_refused_without_quoting_a_token(values, cause):
 def test_the_machines_name_is_served_only_off_loopback(monkeypatch, state_dir, host, served, name):
     monkeypatch.setattr(socket, "gethostname", lambda: "Ward-A.example")
     guard = Guard(PageOptions(host=host, codes=True), Access(state_dir))
-    with nullcontext() if served else pytest.raises(web.HTTPMisdirectedRequest):
+    with nullcontext() if served else pytest.raises(HttpError, match="allowed_hosts"):
         guard.check_host(make_mocked_request("GET", "/", {"Host": f"{name}:8620"}))
 
 
@@ -131,17 +130,14 @@ def test_only_the_pages_own_actions_are_forwarded(stage):
 
 
 def test_a_request_for_the_previous_wearer_is_a_conflict(stage):
-    stage.replies["mark"] = EmoedgeError("someone else has this headband now; check the name")
+    stage.replies["mark"] = EmoedgeError(code="wearer_changed")
     assert stage.fetch("/api/devices/one/mark?wearer=another", {}).status == 409
     assert stage.requests.pop() == ("one", "mark", {"wearer": "another"})
     stage.replies["mark"] = EmoedgeError("it is paused; resume first")
     assert stage.fetch("/api/devices/one/mark?wearer=one", {}).status == 400
 
-    stage.requests.clear()
-    assert stage.fetch("/api/devices/one/assign?wearer=another", {"wearer": "ivy"}).status == 409
-    assert [action for _, action, _ in stage.requests] == ["learning"]
     assert stage.fetch("/api/devices/one/assign?wearer=one", {"wearer": "ivy"}).status == 200
-    assert stage.requests[-1] == ("one", "assign", {"wearer": "ivy"})
+    assert stage.requests[-1] == ("one", "assign", {"wearer": "ivy", "holder": "one"})
 
 
 @pytest.mark.parametrize(
@@ -151,7 +147,10 @@ def test_a_request_for_the_previous_wearer_is_a_conflict(stage):
 )
 def test_bad_bodies_are_refused(stage, body, status):
     response = stage.fetch(PAUSE, body)
-    assert (response.status, list(json.loads(response.text))) == (status, ["error"])
+    assert (response.status, list(json.loads(response.text))) == (
+        status,
+        ["error", "code", "params"],
+    )
     assert not stage.requests
 
 

@@ -1,15 +1,16 @@
 """Files, phones and the log, over HTTP on a staged appliance."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from emoedge.api import Access, EmoedgeError
+from emoedge.api import Access, EmoedgeError, Roster, WearerInfo
 from emoedge_plugins.sinks.page import transfers
 from tests.support.commands import wait_until
-from tests.support.page import Stage
+from tests.support.page import Stage, roster
 
 ZIP = {"Content_Type": "application/zip"}
 
@@ -17,7 +18,8 @@ ZIP = {"Content_Type": "application/zip"}
 @pytest.fixture
 def manage(stage):
     key = stage.key("manager", "Office")
-    stage.replies["wearers"] = {"wearers": [{"wearer": "rose", "device": "one"}]}
+    (one,) = roster().devices
+    stage.show(Roster((replace(one, name="Room 1", wearer=WearerInfo("rose", "Rose", True)),)))
     return lambda action, body=None, **more: stage.fetch(
         f"/api/manager/{action}", body, key, **more
     )
@@ -75,14 +77,15 @@ def test_files_left_by_a_power_cut_are_removed(state_dir):
         assert [folder.name for folder in waiting(stage)] == ["anothers"]
 
 
-def test_with_no_log_a_carer_can_still_pause_but_nothing_leaves(stage, manage, monkeypatch):
+def test_with_no_log_a_carer_can_still_pause_and_only_a_backup_leaves(stage, manage, monkeypatch):
     def full(*_):
         raise EmoedgeError("the disk is full; free some space")
 
     monkeypatch.setattr(Access, "record", full)
     assert stage.fetch("/api/devices/one/pause", {}).status == 200
-    assert manage("backup", {}).status == 400
+    assert manage("personal_data", {"wearer": "rose"}).status == 400
     assert waiting(stage) == []
+    assert manage("backup", {}).status == 200
 
 
 def test_a_restore_gets_the_whole_file_and_leaves_none(stage, manage):

@@ -12,7 +12,7 @@ OWN, OTHER = "/api/devices/x", "/api/nodes/x/devices/x"
 RELEASED = "pause resume enrol assign mark undo train rollback calibrate"  # the token gains none
 MANAGING = (
     "scan test_broker doctor add_device rename_device remove_device set_broker remove_broker "
-    "withdraw report personal_data backup restore invite revoke"
+    "withdraw report personal_data backup restore invite revoke set_home set_pulse"
 )
 LEAST_ROLE = {
     (method, f"{prefix}/{name}"): role
@@ -23,9 +23,11 @@ LEAST_ROLE = {
         (SHARED, "GET", OWN, "learning timeline days"),
         (SHARED, "POST", OWN, RELEASED),
         (LOCAL, "POST", OWN, "review"),
+        (LOCAL, "GET", OWN, "trace"),
         (CARER, "GET", OWN, "wearers"),
+        (CARER, "POST", OWN, "set_name"),
         (CARER, "GET", OTHER, "learning timeline days wearers"),
-        (CARER, "POST", OTHER, f"{RELEASED} review"),
+        (CARER, "POST", OTHER, f"{RELEASED} review set_name"),
         (MANAGER, "GET", "/api/manager", "settings wearers phones log"),
         (MANAGER, "POST", "/api/manager", MANAGING),
     ]

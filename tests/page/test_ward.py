@@ -5,7 +5,7 @@ import signal
 
 from playwright.sync_api import expect
 
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
+from emoedge_plugins.mqtt_client.options import MqttOptions
 from tests.support.commands import wait_until
 from tests.support.daemon import Daemon, simulated
 from tests.support.page import Stage

@@ -20,7 +20,7 @@ from emoedge.api import (
     StreamInfo,
     format_time,
 )
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
+from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.sink import MqttSink
 from tests.support.commands import wait_until
 

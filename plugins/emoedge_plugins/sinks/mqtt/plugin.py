@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from emoedge.api import Appliance, Finding, Sink, SinkPlugin, hookimpl
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
+from emoedge_plugins.mqtt_client.options import MqttOptions
 
 
 def _create(options: MqttOptions, appliance: Appliance) -> Sink:

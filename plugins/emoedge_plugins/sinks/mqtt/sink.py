@@ -8,16 +8,24 @@ from dataclasses import dataclass, field
 
 from paho.mqtt.client import MQTTMessage, topic_matches_sub
 
-from emoedge.api import Appliance, Event, Health, Reading, Roster, SinkEvent
+from emoedge.api import (
+    API_VERSION,
+    Appliance,
+    Event,
+    Health,
+    Message,
+    Reading,
+    Roster,
+    SinkEvent,
+    Summary,
+)
+from emoedge_plugins.mqtt_client.connection import Connection, Greeting
+from emoedge_plugins.mqtt_client.link import Link
+from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.bands import bands_message
-from emoedge_plugins.sinks.mqtt.connection import Connection, Greeting
 from emoedge_plugins.sinks.mqtt.discovery import Discovery, removal
-from emoedge_plugins.sinks.mqtt.link import Link
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.outbox import Outbox
-from emoedge_plugins.sinks.mqtt.requests import answer
-from emoedge_plugins.sinks.mqtt.summary import Summary
-from emoedge_plugins.sinks.mqtt.tls import tls_context
+from emoedge_plugins.sinks.mqtt.requests import Responder
 
 log = logging.getLogger(__name__)
 
@@ -45,9 +53,8 @@ class MqttSink:
         if options.password_file:
             options.read_password()
         if options.secure:
-            tls_context(options)
+            options.tls_context()
         self._options = options
-        self._appliance = appliance
         self._root = root = f"{options.prefix}/{appliance.node}"
         self._presence = f"{root}/availability"
         self._requests = f"{root}/+/request/+"
@@ -58,17 +65,23 @@ class MqttSink:
         greeting = Greeting(f"emoedge-{appliance.node}", will=self._presence)
         self._link = Link(options, greeting, self._on_connection, self._on_message)
         self._outbox = Outbox()
+        self._responder = Responder(appliance)
         # Events, connections and messages come on three threads.
         self._lock = threading.RLock()
         self._connection: Connection | None = None
         self._devices: dict[str, _Device] = {}
         self._linked = False
+        self._farewell = "offline"
         self._announce_at: float | None = None
         self._retry_at = 0.0
 
     @property
     def problem(self) -> str | None:
         return self._link.problem
+
+    @property
+    def problem_message(self) -> Message | None:
+        return self._link.problem_message
 
     def start(self) -> None:
         self._options.read_password()  # a credential exists only in the running service
@@ -81,12 +94,19 @@ class MqttSink:
                 self._on_reading(event)
             elif isinstance(event, Health) and event.device in self._devices:
                 self._devices[event.device].battery = event.values.get("battery")
-                health = json.dumps({"schema": 1, **event.values}, allow_nan=False)
+                values = {"schema": 1, **event.values, "api_version": API_VERSION}
+                health = json.dumps(values, allow_nan=False)
                 self._keep(event.device, f"{self._root}/{event.device}/health", health)
             elif isinstance(event, Event):
                 topic = f"{self._root}/{event.device}/event"
                 payload = json.dumps(event.to_dict(), allow_nan=False)
                 self._send_event(self._outbox.add(topic, payload), topic, payload)
+
+    def retire(self) -> None:
+        """The broker is no longer to be used: clear all that it retains of us."""
+        with self._lock:
+            self._on_roster(Roster(()))
+            self._farewell = ""
 
     def close(self) -> None:
         with self._lock:
@@ -95,11 +115,15 @@ class MqttSink:
             connection, self._connection = self._connection, None
         if connection:  # a clean disconnect does not fire the will
             answered = threading.Event()
-            connection.deliver(self._presence, "offline", lambda _: answered.set(), retain=True)
+            connection.deliver(
+                self._presence, self._farewell, lambda _: answered.set(), retain=True
+            )
             answered.wait(_FAREWELL_SECONDS)
         self._link.stop()
+        self._responder.close()
 
     def _on_roster(self, roster: Roster) -> None:
+        self._responder.roster = roster
         for gone in self._devices.keys() - {info.id for info in roster.devices}:
             for topic in self._devices.pop(gone).retained:
                 self._retain(topic, "")
@@ -212,7 +236,7 @@ class MqttSink:
                 return
             if topic_matches_sub(self._requests, message.topic):
                 if not message.retain:
-                    answer(self._appliance, connection, message.topic, bytes(message.payload))
+                    self._responder.answer(connection, message.topic, bytes(message.payload))
             elif message.topic == self._discovery.birth_topic:
                 if message.payload == b"online":
                     self._announce_again()

@@ -1,24 +1,32 @@
 """The ward, and the requests that a carer's phone passes on to a headband's appliance."""
 
 import asyncio
+import time
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from aiohttp import web
 
-from emoedge.api import Access, Appliance, EmoedgeError
+from emoedge.api import (
+    ACTIONS,
+    Access,
+    Action,
+    Appliance,
+    Logbook,
+    Role,
+    home_or_default,
+    home_zone,
+    replies,
+)
 from emoedge_plugins.sinks.page.board import Board
-from emoedge_plugins.sinks.page.guards import Caller, Role
-from emoedge_plugins.sinks.page.neighbours import Neighbours, by_urgency
-from emoedge_plugins.sinks.page.router import Route, read_arguments
+from emoedge_plugins.sinks.page.cards import by_urgency
+from emoedge_plugins.sinks.page.guards import Caller, HttpError
+from emoedge_plugins.sinks.page.router import Route, declared_route, read_arguments
+from emoedge_plugins.sinks.page.ward.namesakes import Namesakes
+from emoedge_plugins.sinks.page.ward.neighbours import Neighbours
 
-_QUESTIONS = "learning|timeline|days"
-_ACTIONS = "pause|resume|enrol|assign|mark|undo|train|rollback|calibrate"
-# Marks and reviews are kept with the wearer, and would crowd all else out of the log.
-_UNLOGGED = ("mark", "review")
-# With these a question reaches back further than a week, which the shared token never could.
-_FURTHER_BACK = {"until", "days"}
-_WEARER_CHANGED = "someone else has this headband"
 _OPEN_REQUESTS = 8  # the daemon takes only so many, and MQTT needs its share
 
 
@@ -29,74 +37,88 @@ class CarerRoutes:
         self._appliance = appliance
         self._board = board
         self._neighbours = neighbours
+        self._namesakes = Namesakes(appliance, neighbours)
         self._access = access
-        self._slots = asyncio.Semaphore(_OPEN_REQUESTS)
+        # By (urgent, changes), so that a pause or a mark never waits for a question's place.
+        self._places = {
+            (action.urgent, action.changes): asyncio.Semaphore(_OPEN_REQUESTS)
+            for action in ACTIONS.values()
+        }
 
     def routes(self) -> list[Route]:
-        own, other = "/api/devices/{device}", "/api/nodes/{node}/devices/{device}"
-        return [
-            Route("GET", "/api/devices", Role.SHARED, self._devices),
-            Route("GET", "/api/ward", Role.SHARED, self._ward),
-            Route("GET", f"{own}/{{action:{_QUESTIONS}}}", Role.SHARED, self._ask),
-            Route("GET", f"{own}/{{action:wearers}}", Role.CARER, self._ask),
-            Route("POST", f"{own}/{{action:{_ACTIONS}}}", Role.SHARED, self._act),
-            Route("POST", f"{own}/{{action:review}}", Role.LOCAL, self._act),
-            Route("GET", f"{other}/{{action:{_QUESTIONS}|wearers}}", Role.CARER, self._ask),
-            Route("POST", f"{other}/{{action:{_ACTIONS}|review}}", Role.CARER, self._act),
+        routes = [
+            declared_route("devices", self._devices),
+            declared_route("ward", self._ward),
+            declared_route("trace", self._trace),
         ]
+        for action in ACTIONS.values():
+            if action.for_carers and action.role:
+                path, answer = f"devices/{{device}}/{action.name}", partial(self._answer, action)
+                own = Route(action.method, f"/api/{path}", action.role, answer)
+                role = max(action.role, Role.CARER)
+                routes += [own, Route(action.method, f"/api/nodes/{{node}}/{path}", role, answer)]
+        return routes
 
-    async def _devices(self, _: web.Request, __: Caller) -> web.Response:
-        return web.json_response({"node": self._appliance.node, "devices": self._board.describe()})
+    async def _devices(self, _: web.Request, __: Caller) -> replies.ward.Devices:
+        return {"node": self._appliance.node, "devices": self._board.describe()}
 
-    async def _ward(self, _: web.Request, caller: Caller) -> web.Response:
-        node = self._appliance.node
+    async def _ward(self, _: web.Request, caller: Caller) -> replies.ward.Ward:
         await self._neighbours.follow_broker()
-        own = [{"node": node, "online": True, **card} for card in self._board.describe()]
-        return web.json_response(
-            {
-                "node": node,
-                "you": {"name": caller.name, "role": caller.role.name.lower()},
-                "complete": self._neighbours.complete,
-                "devices": sorted(own + self._neighbours.cards(), key=by_urgency),
-            }
-        )
+        you: Any = {"name": caller.name, "role": caller.role.name.lower()}
+        if caller.phone and caller.role is Role.MANAGER:
+            you["only_manager"] = self._access.is_only_manager(caller.phone)
+        activities = home_or_default(self._appliance.state_dir).activities
+        return {
+            "node": self._appliance.node,
+            "you": you,
+            "complete": self._neighbours.complete,
+            "broker_down": self._neighbours.broker_down,
+            "zone": str(home_zone(self._appliance.state_dir)),
+            "activities": None if activities is None else list(activities),
+            "devices": sorted(self._board.describe() + self._neighbours.cards(), key=by_urgency),
+            "now": time.time(),
+        }
 
-    async def _ask(self, request: web.Request, caller: Caller) -> web.Response:
-        if caller.role < Role.CARER and _FURTHER_BACK & request.query.keys():
-            raise web.HTTPForbidden(
-                text="looking further back needs a phone with a code of its own; ask a manager"
-            )
-        return web.json_response(await self._forward(request, dict(request.query)))
-
-    async def _act(self, request: web.Request, caller: Caller) -> web.Response:
-        action, arguments = request.match_info["action"], await read_arguments(request)
-        node, device = request.match_info.get("node"), request.match_info["device"]
-        # Someone else may have handed the headband over since this page last looked.
-        if meant := request.query.get("wearer"):
-            if action != "assign" and not self._neighbours.is_older(node, device):
-                arguments["wearer"] = meant  # the appliance checks and acts in one step
-            elif meant != (await self._forward(request, {}, "learning"))["wearer"]:
-                raise web.HTTPConflict(text=f"{_WEARER_CHANGED} now; check the name")
-        reply = await self._forward(request, arguments)
-        if action not in _UNLOGGED:
-            action = "resume" if action == "pause" and reply.get("paused") is False else action
-            subject = f"{node}/{device}" if node else device
-            await asyncio.to_thread(caller.log_change, self._access, action, subject)
-        return web.json_response(reply)
-
-    async def _forward(
-        self, request: web.Request, arguments: Mapping[str, Any], action: str | None = None
-    ) -> dict[str, Any]:
-        node, device = request.match_info.get("node"), request.match_info["device"]
-        action = action or request.match_info["action"]
+    async def _trace(self, request: web.Request, _: Caller) -> replies.ward.Trace:
         try:
-            if node is not None:  # a silent neighbour must not hold this appliance's slots
-                asked = self._neighbours.request(node, device, action, arguments)
-                return dict(await asyncio.wrap_future(asked))
-            async with self._slots:
-                asked = self._appliance.request(device, action, arguments)
-                return dict(await asyncio.wrap_future(asked))
-        except EmoedgeError as error:
-            if str(error).startswith(_WEARER_CHANGED):
-                raise web.HTTPConflict(text=str(error)) from None
-            raise
+            after = float(request.query["after"])
+        except (KeyError, ValueError):
+            after = None
+        return self._board.trace(request.match_info["device"], after)
+
+    async def _answer(self, action: Action, request: web.Request, caller: Caller) -> dict[str, Any]:
+        node, device = request.match_info.get("node"), request.match_info["device"]
+        arguments: dict[str, Any]
+        if action.changes:
+            arguments = await read_arguments(request)
+            # Someone else may have handed the headband over since this page last looked.
+            if meant := request.query.get("wearer"):
+                arguments[action.meant_by] = meant
+        else:
+            arguments = dict(request.query)
+        if caller.role < Role.CARER:
+            if arguments.keys() & action.needs_code:
+                raise HttpError(403, code="too_far_back")
+            arguments |= action.without_code
+        reply = await self._ask(action, node, device, arguments)
+        if action.logged:
+            logged = partial(self._logbook(node).note, caller.who, action.name, arguments, reply)
+            await asyncio.to_thread(logged, f"{node}/{device}" if node else device)
+        own_device = next((info.id for info in self._board.devices()), None)
+        return await self._namesakes.warn(action, reply, node, own_device)
+
+    async def _ask(
+        self, action: Action, node: str | None, device: str, arguments: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        if node is not None:  # a silent neighbour must not hold this appliance's places
+            return await self._neighbours.ask(node, device, action.name, arguments)
+        async with self._places[action.urgent, action.changes]:
+            asked = self._appliance.request(device, action.name, arguments)
+            return await asyncio.wrap_future(asked)
+
+    def _logbook(self, node: str | None) -> Logbook:
+        logbook = Logbook.of_roster(self._appliance.state_dir, self._board.devices())
+        if node is None:
+            return logbook
+        cards = self._neighbours.cards()
+        return replace(logbook, names={f"{one['node']}/{one['id']}": one["name"] for one in cards})

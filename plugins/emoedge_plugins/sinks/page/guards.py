@@ -2,18 +2,14 @@
 
 import hmac
 import ipaddress
-import logging
 import re
 import socket
 from dataclasses import dataclass
-from enum import IntEnum
 
 from aiohttp import web
 
-from emoedge.api import Access, EmoedgeError, Phone
+from emoedge.api import AT_APPLIANCE, SHARED_TOKEN, Access, EmoedgeError, Phone, Role
 from emoedge_plugins.sinks.page.options import PageOptions
-
-log = logging.getLogger(__name__)
 
 HEADERS = {
     "Content-Security-Policy": (
@@ -31,16 +27,12 @@ HEADERS = {
 _AUTHORITY = re.compile(r"(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::\d{1,5})?", re.ASCII)
 
 
-class Role(IntEnum):
-    """Each may do all that those before it may."""
+class HttpError(EmoedgeError):
+    """A refusal of the server's own, with its status."""
 
-    ANYONE = 0
-    SHARED = 1
-    """Has the configuration's token, which may do what it could before phones had codes."""
-    LOCAL = 2
-    """Is on a loopback page that asks for neither token nor code."""
-    CARER = 3
-    MANAGER = 4
+    def __init__(self, status: int, /, code: str, **params: object) -> None:
+        super().__init__(code=code, **params)
+        self.status = status
 
 
 @dataclass(frozen=True)
@@ -53,17 +45,8 @@ class Caller:
     def who(self) -> Phone | str:
         return self.phone or self.name
 
-    def log_change(self, access: Access, action: str, subject: str) -> None:
-        """The change has been made, so a log that cannot be written must not deny it."""
-        try:
-            access.record(self.who, action, subject)
-        except (EmoedgeError, OSError) as error:
-            log.warning("a change on the carer's page was not logged: %s", error)
-
 
 _PHONE_ROLES = {"carer": Role.CARER, "manager": Role.MANAGER}
-_NEEDS_CODE = "this needs a phone with a code of its own; ask a manager for one"
-_NEEDS_MANAGER = "only a manager may do this; ask one"
 
 
 class Guard:
@@ -81,9 +64,7 @@ class Guard:
         found = _AUTHORITY.fullmatch(request.headers.get("Host", "").lower())
         host = (found["ipv6"] or found["name"]).rstrip(".") if found else ""
         if host not in self._names and not _is_own_address(host, request):
-            raise web.HTTPMisdirectedRequest(
-                text="the page is not served under this name; add it to allowed_hosts"
-            )
+            raise HttpError(421, code="wrong_host")
 
     def check_site(self, request: web.Request) -> None:
         host = request.headers["Host"].lower()
@@ -91,16 +72,14 @@ class Guard:
         site = request.headers.get("Sec-Fetch-Site", "none")
         foreign = origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
         if foreign or site not in ("same-origin", "none"):
-            raise web.HTTPForbidden(text="requests from other sites are refused")
+            raise HttpError(403, code="other_site")
 
     def check_role(self, request: web.Request, needed: Role) -> Caller:
-        caller = self._identify(request)
+        caller = self.identify(request)
         if caller is None:
-            raise web.HTTPUnauthorized(
-                text="the token is missing or wrong", headers={"WWW-Authenticate": "Bearer"}
-            )
+            raise HttpError(401, code="not_signed_in")
         if caller.role < needed:
-            raise web.HTTPForbidden(text=_NEEDS_MANAGER if needed is Role.MANAGER else _NEEDS_CODE)
+            raise HttpError(403, code="needs_manager" if needed is Role.MANAGER else "needs_code")
         return caller
 
     def is_token(self, given: str) -> bool:
@@ -108,14 +87,14 @@ class Guard:
             self._token is not None and given.isascii() and hmac.compare_digest(given, self._token)
         )
 
-    def _identify(self, request: web.Request) -> Caller | None:
+    def identify(self, request: web.Request) -> Caller | None:
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() == "bearer" and given.isascii():
             if self.is_token(given):
-                return Caller("the shared token", Role.SHARED)
+                return Caller(SHARED_TOKEN, Role.SHARED)
             if phone := self._access.identify(given):
                 return Caller(phone.name, _PHONE_ROLES[phone.role], phone)
-        return None if self._needs_sign_in else Caller("someone at the base unit", Role.LOCAL)
+        return None if self._needs_sign_in else Caller(AT_APPLIANCE, Role.LOCAL)
 
 
 def _is_own_address(host: str, request: web.Request) -> bool:

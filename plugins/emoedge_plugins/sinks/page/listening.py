@@ -6,9 +6,12 @@ import logging
 import os
 import socket
 import ssl
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+
+from aiohttp import web
 
 from emoedge.api import EmoedgeError, own_certificate
 from emoedge_plugins.sinks.page.options import PageOptions
@@ -16,6 +19,7 @@ from emoedge_plugins.sinks.page.options import PageOptions
 log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 64  # a browser opens up to six, so ten phones can load the page at once
+_DRAINING_SECONDS = 30.0  # for the end of an answer, which waits in buffers, on a slow link
 _RENEWAL_SECONDS = 3600.0  # the certificate is renewed weeks before it ends, so this is ample
 _REMEDIES = {
     errno.EADDRINUSE: "stop the program that has the port (another emoedge?), or set another port",
@@ -50,7 +54,7 @@ async def renew_certificate(context: ssl.SSLContext, state_dir: Path) -> None:
     while True:
         await asyncio.sleep(_RENEWAL_SECONDS)
         try:
-            _load(context, *await asyncio.to_thread(own_certificate, state_dir))
+            _load(context, *await asyncio.to_thread(own_certificate, state_dir, True))
         except (EmoedgeError, OSError) as error:
             log.warning("the page's certificate could not be renewed: %s", error)
 
@@ -67,13 +71,49 @@ def _load(context: ssl.SSLContext, cert_file: Path, key_file: Path | None) -> No
         ) from None
 
 
+class Connections:
+    """The open connections. When they are too many, the oldest that is not protected makes room.
+
+    So silent connections can neither lock a carer out nor cut a download.
+    """
+
+    def __init__(self) -> None:
+        self._protected_until: dict[socket.socket, float] = {}  # oldest first
+
+    def add(self, connection: socket.socket) -> None:
+        others = {one: until for one, until in self._protected_until.items() if one.fileno() >= 0}
+        if len(others) >= MAX_CONNECTIONS:
+            now = time.monotonic()
+            dropped = min(others, key=lambda one: max(others[one], now))
+            del others[dropped]
+            with suppress(OSError):
+                dropped.shutdown(socket.SHUT_RDWR)
+        self._protected_until = others | {connection: 0.0}
+
+    def protect(self, request: web.Request) -> None:
+        """Until this request's answer has been sent. Only for a caller who is known."""
+        number = (handle := request.get_extra_info("socket")) and handle.fileno()
+        connection = next((one for one in self._protected_until if one.fileno() == number), None)
+        if connection is None or (task := asyncio.current_task()) is None:
+            return
+
+        def release(_: object) -> None:
+            if connection in self._protected_until:
+                self._protected_until[connection] = time.monotonic() + _DRAINING_SECONDS
+
+        self._protected_until[connection] = float("inf")
+        task.add_done_callback(release)  # aiohttp handles and answers a request in one task
+
+
 async def accept(
-    listener: socket.socket, protocol: Callable[[], asyncio.Protocol], tls: ssl.SSLContext | None
+    listener: socket.socket,
+    protocol: Callable[[], asyncio.Protocol],
+    tls: ssl.SSLContext | None,
+    connections: Connections,
 ) -> None:
     """Serve until cancelled. asyncio's own server would take any number of connections."""
     loop = asyncio.get_running_loop()
     listener.setblocking(False)
-    connections: list[socket.socket] = []
 
     async def greet(connection: socket.socket) -> None:
         try:
@@ -88,10 +128,6 @@ async def accept(
             except OSError:  # most likely out of file descriptors
                 await asyncio.sleep(1)
                 continue
-            connections = [one for one in connections if one.fileno() >= 0] + [connection]
-            # The oldest makes room, so that silent connections cannot lock a carer out.
-            if len(connections) > MAX_CONNECTIONS:
-                with suppress(OSError):
-                    connections.pop(0).shutdown(socket.SHUT_RDWR)
+            connections.add(connection)
             greetings.create_task(greet(connection))
             await asyncio.sleep(0)

@@ -2,20 +2,31 @@
 
 import asyncio
 from collections.abc import Mapping
-from datetime import date
+from functools import partial
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from aiohttp import web
 
-from emoedge.api import Access, Appliance, EmoedgeError, Management
-from emoedge_plugins.sinks.page.guards import Caller, Role
+from emoedge.api import (
+    ACTIONS,
+    Access,
+    Action,
+    Appliance,
+    Effect,
+    EmoedgeError,
+    Logbook,
+    Management,
+    Role,
+)
+from emoedge_plugins.sinks.page.board import Board
+from emoedge_plugins.sinks.page.guards import Caller, HttpError
+from emoedge_plugins.sinks.page.listening import Connections
 from emoedge_plugins.sinks.page.router import LARGEST_BODY_BYTES, Route, read_arguments
 from emoedge_plugins.sinks.page.transfers import Transfers
+from emoedge_plugins.sinks.page.ward.namesakes import Namesakes
 
-_CHECKS = "scan|test_broker|doctor"
-_CHANGES = "add_device|rename_device|remove_device|set_broker|remove_broker"
-_EXPORTS = {"report": "report.html", "personal_data": "data.csv", "backup": "backup.zip"}
 _CHECK_SECONDS = 240.0  # a scan waits its turn at the radio, and the doctor tries each part
 _TRANSFER_SECONDS = 1800.0  # a ward's backup is a gigabyte, on an SD card and over Wi-Fi
 # A report brings its own styles and drawings, runs nothing, and cannot reach the page's key.
@@ -31,98 +42,95 @@ _FILE_TYPES = {
 
 
 class ManagerRoutes:
-    def __init__(self, appliance: Appliance, access: Access, transfers: Transfers) -> None:
+    def __init__(
+        self,
+        appliance: Appliance,
+        board: Board,
+        namesakes: Namesakes,
+        access: Access,
+        transfers: Transfers,
+        connections: Connections,
+    ) -> None:
         self._appliance = appliance
+        self._board = board
+        self._namesakes = namesakes
         self._access = access
         self._transfers = transfers
+        self._connections = connections
 
     def routes(self) -> list[Route]:
-        def managers(method: str, actions: str, handler: Any, seconds: float) -> Route:
-            path = f"/api/manager/{{action:{actions}}}"
-            return Route(method, path, Role.MANAGER, handler, seconds)
+        routes = [Route("GET", "/files/{ticket}", Role.ANYONE, self._download)]
+        for action in filter(lambda one: one.for_managers, ACTIONS.values()):
+            handler, seconds = self._answer, _CHECK_SECONDS
+            if action.file:
+                handler = self._export if action.effect is Effect.EXPORTS else self._upload
+                seconds = _TRANSFER_SECONDS
+            path, answer = f"/api/manager/{action.name}", partial(handler, action)
+            routes.append(Route(action.method, path, Role.MANAGER, answer, seconds))
+        return routes
 
-        return [
-            managers("GET", "settings|wearers", self._look, _CHECK_SECONDS),
-            managers("POST", _CHECKS, self._check, _CHECK_SECONDS),
-            managers("POST", _CHANGES, self._change, _CHECK_SECONDS),
-            managers("POST", "withdraw", self._withdraw, _CHECK_SECONDS),
-            managers("POST", "|".join(_EXPORTS), self._export, _TRANSFER_SECONDS),
-            managers("POST", "restore", self._restore, _TRANSFER_SECONDS),
-            Route("GET", "/files/{ticket}", Role.ANYONE, self._download),
-        ]
-
-    async def _look(self, request: web.Request, _: Caller) -> web.Response:
-        return web.json_response(await self._manage(request.match_info["action"], {}))
-
-    async def _check(self, request: web.Request, _: Caller) -> web.Response:
-        arguments = await read_arguments(request, LARGEST_BODY_BYTES)
-        return web.json_response(await self._manage(request.match_info["action"], arguments))
-
-    async def _change(self, request: web.Request, caller: Caller) -> web.Response:
-        action = request.match_info["action"]
-        arguments = await read_arguments(request, LARGEST_BODY_BYTES)
+    async def _answer(self, action: Action, request: web.Request, caller: Caller) -> dict[str, Any]:
+        reads = action.effect is Effect.READS
+        arguments = {} if reads else await read_arguments(request, LARGEST_BODY_BYTES)
+        logbook = self._logbook()
         reply = await self._manage(action, arguments)
-        subject = reply.get("id") or arguments.get("id") or arguments.get("host") or ""
-        await asyncio.to_thread(caller.log_change, self._access, action, str(subject))
-        return web.json_response(reply)
+        if action.erases:  # a waiting export may hold what was just erased
+            self._transfers.forget_all()
+        await asyncio.to_thread(logbook.note, caller.who, action.name, arguments, reply)
+        return await self._namesakes.warn(action, reply, None, None)
 
-    async def _withdraw(self, request: web.Request, caller: Caller) -> web.Response:
-        arguments = await read_arguments(request)
-        subject = await self._headband_of(arguments.get("wearer"))
-        reply = await self._manage("withdraw", arguments)
-        self._transfers.forget_all()  # a waiting export may hold what was just erased
-        await asyncio.to_thread(caller.log_change, self._access, "withdraw", subject)
-        return web.json_response(reply)
-
-    async def _export(self, request: web.Request, caller: Caller) -> web.Response:
-        action, arguments = request.match_info["action"], await read_arguments(request)
-        subject = await self._headband_of(arguments.get("wearer"))
-        file = self._transfers.new_file(f"emoedge-{date.today()}-{_EXPORTS[action]}")
+    async def _export(self, action: Action, request: web.Request, caller: Caller) -> dict[str, Any]:
+        arguments, logbook = await read_arguments(request), self._logbook()
+        file = self._transfers.new_file(f"export{action.file}", action.rescues)
         try:
             reply = await self._manage(action, {**arguments, "out": str(file)})
-            # What cannot be logged does not leave.
-            await asyncio.to_thread(self._access.record, caller.who, action, subject)
-        except BaseException:
+            # What cannot be logged does not leave, unless it is to save the data from that disk.
+            record = logbook.note if action.rescues else logbook.record
+            arguments.pop("request_id", None)  # each file that leaves has its entry
+            await asyncio.to_thread(record, caller.who, action.name, arguments, reply)
+        except BaseException as error:
             self._transfers.discard(file)
+            if isinstance(error, OSError) and not isinstance(error, TimeoutError):
+                raise EmoedgeError(code="disk", cause=error.strerror) from None
             raise
-        ticket = self._transfers.offer(file, caller.phone)
-        return web.json_response({**reply, "link": f"files/{ticket}", "name": file.name})
+        name = reply.get("name") or f"emoedge-{action.name}{action.file}"
+        ticket = self._transfers.offer(file, name, caller.phone)
+        return {**reply, "link": f"files/{ticket}", "name": name}
 
     async def _download(self, request: web.Request, _: Caller) -> web.StreamResponse:
         download = self._transfers.find(request.match_info["ticket"])
         if download is None or download.phone not in self._access.phones():
-            return web.Response(status=404, text="This link has run out. Make the file again.")
-        suffix = download.file.suffix
+            raise HttpError(404, code="link_ended")
+        self._connections.protect(request)
+        suffix = Path(download.name).suffix
         shown = "inline" if suffix == ".html" else "attachment"
         headers = {
             "Content-Type": _FILE_TYPES[suffix],
-            "Content-Disposition": f'{shown}; filename="{download.file.name}"',
+            "Content-Disposition": f'{shown}; filename="{download.name}"',
             "Content-Security-Policy": _FILE_POLICY,
         }
         return web.FileResponse(download.file, headers=headers)
 
-    async def _restore(self, request: web.Request, caller: Caller) -> web.Response:
-        arguments: dict[str, Any] = {"replace": request.query.get("replace") == "true"}
+    async def _upload(self, action: Action, request: web.Request, caller: Caller) -> dict[str, Any]:
+        """The body is the file, so the arguments come in the query."""
+        query = request.query
+        arguments: dict[str, Any] = {"replace": query.get("replace") == "true"}
+        arguments |= {key: query[key] for key in ("wearer", "rename", "request_id") if key in query}
         if passphrase := request.headers.get("X-Passphrase"):  # a proxy would log a query
             arguments["passphrase"] = unquote(passphrase)
-        file = self._transfers.new_file("backup.zip")
+        file, logbook = self._transfers.new_file(f"upload{action.file}"), self._logbook()
         try:
             await self._transfers.receive(request, file)
-            reply = await self._manage("restore", {**arguments, "file": str(file)})
+            reply = await self._manage(action, {**arguments, "file": str(file)})
         finally:
             self._transfers.discard(file)
-        await asyncio.to_thread(caller.log_change, self._access, "restore", "")
-        return web.json_response(reply)
+        await asyncio.to_thread(logbook.note, caller.who, action.name, arguments, reply)
+        return dict(reply)
 
-    async def _headband_of(self, wearer: object) -> str:
-        """The log outlives an erasure, so it names a headband and never a wearer."""
-        if wearer is None:
-            return ""
-        known = (await self._manage("wearers", {}))["wearers"]
-        device = next((one["device"] for one in known if one["wearer"] == wearer), None)
-        return f"the wearer of {device}" if device else "a wearer with no headband"
+    def _logbook(self) -> Logbook:
+        return Logbook.of_roster(self._appliance.state_dir, self._board.devices())
 
-    async def _manage(self, action: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    async def _manage(self, action: Action, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
         if not isinstance(self._appliance, Management):
-            raise EmoedgeError("this program cannot be managed from the page; use emoedge run")
-        return dict(await asyncio.wrap_future(self._appliance.manage(action, arguments)))
+            raise EmoedgeError(code="not_managed")
+        return await asyncio.wrap_future(self._appliance.manage(action.name, arguments))

@@ -8,9 +8,17 @@ from typing import Any
 
 from aiohttp import web
 
-from emoedge.api import Access, EmoedgeError, TooManyTriesError, fingerprint, qr_svg
-from emoedge_plugins.sinks.page.guards import Caller, Guard, Role
-from emoedge_plugins.sinks.page.router import Route, read_arguments
+from emoedge.api import (
+    Access,
+    EmoedgeError,
+    Message,
+    checked_request_id,
+    fingerprint,
+    qr_svg,
+    replies,
+)
+from emoedge_plugins.sinks.page.guards import Caller, Guard
+from emoedge_plugins.sinks.page.router import Route, declared_route, read_arguments
 
 _LOG_ENTRIES = 500  # weeks of a ward's changes, and still quick to draw on a phone
 
@@ -23,51 +31,64 @@ class PhoneRoutes:
 
     def routes(self) -> list[Route]:
         return [
-            Route("POST", "/api/sign-in", Role.ANYONE, self._sign_in),
-            Route("GET", "/api/manager/phones", Role.MANAGER, self._phones),
-            Route("POST", "/api/manager/invite", Role.MANAGER, self._invite),
-            Route("POST", "/api/manager/revoke", Role.MANAGER, self._revoke),
-            Route("GET", "/api/manager/log", Role.MANAGER, self._log),
+            declared_route("sign_in", self._sign_in),
+            declared_route("phones", self._phones),
+            declared_route("invite", self._invite),
+            declared_route("revoke", self._revoke),
+            declared_route("log", self._log),
         ]
 
-    async def _sign_in(self, request: web.Request, _: Caller) -> web.Response:
-        code = _text(await read_arguments(request), "code")
+    async def _sign_in(self, request: web.Request, _: Caller) -> replies.phones.SignedIn:
+        code, caller = _text(await read_arguments(request), "code"), self._guard.identify(request)
+        before = caller.phone if caller else None
         if self._guard.is_token(code):  # one field takes both
-            return web.json_response({"key": code})
-        try:
-            key, _phone = await asyncio.to_thread(self._access.redeem, code, request.remote or "")
-        except TooManyTriesError as error:
-            raise web.HTTPTooManyRequests(text=str(error)) from None
-        return web.json_response({"key": key})
+            if before and self._access.is_only_manager(before):
+                raise EmoedgeError(code="last_manager_signs_in")
+            return {"key": code}
+        key, _phone = await asyncio.to_thread(
+            self._access.redeem, code, request.remote or "", before
+        )
+        return {"key": key}
 
-    async def _phones(self, _: web.Request, caller: Caller) -> web.Response:
+    async def _phones(self, _: web.Request, caller: Caller) -> dict[str, Any]:
         phones = [{**asdict(one), "you": one == caller.phone} for one in self._access.phones()]
         invitations = [asdict(one) for one in self._access.invitations()]
-        return web.json_response({"phones": phones, "invitations": invitations})
+        return {"phones": phones, "invitations": invitations}
 
-    async def _invite(self, request: web.Request, caller: Caller) -> web.Response:
+    async def _invite(self, request: web.Request, caller: Caller) -> replies.phones.Invited:
         arguments = await read_arguments(request)
         name, role = _text(arguments, "name"), _text(arguments, "role")
-        code = await asyncio.to_thread(self._access.invite, name, role, caller.phone)
+        request_id = checked_request_id(arguments.get("request_id"))
+        code = await asyncio.to_thread(self._access.invite, name, role, caller.phone, request_id)
         # The guard has checked both. Behind a proxy, only the origin has the right scheme.
         origin = request.headers.get("Origin") or f"{request.scheme}://{request.host}"
-        link = f"{origin}/#code={code}"
-        made = {"code": code, "link": link, "qr": qr_svg(link)}
-        cert_file = self._cert_file()
-        return web.json_response({**made, "fingerprint": cert_file and fingerprint(cert_file)})
+        link, cert_file = f"{origin}/#code={code}", self._cert_file()
+        return {
+            "id": self._access.id_of(code) or "",
+            "code": code,
+            "link": link,
+            "qr": qr_svg(link),
+            "fingerprint": fingerprint(cert_file) if cert_file else None,
+        }
 
-    async def _revoke(self, request: web.Request, caller: Caller) -> web.Response:
-        unwanted = _text(await read_arguments(request), "id")
-        await asyncio.to_thread(self._access.revoke, unwanted, caller.phone)
-        return web.json_response({})
+    async def _revoke(self, request: web.Request, caller: Caller) -> replies.phones.Revoked:
+        arguments = await read_arguments(request)
+        unwanted, request_id = (
+            _text(arguments, "id"),
+            checked_request_id(arguments.get("request_id")),
+        )
+        if await asyncio.to_thread(self._access.revoke, unwanted, caller.phone, request_id):
+            return {}
+        notice = Message("phone.revoked_unsaved")
+        return {"saved": False, "notice": str(notice), "messages": [notice.to_dict()]}
 
-    async def _log(self, _: web.Request, __: Caller) -> web.Response:
+    async def _log(self, _: web.Request, __: Caller) -> dict[str, Any]:
         entries = await asyncio.to_thread(self._access.log, _LOG_ENTRIES)
-        return web.json_response({"entries": [asdict(entry) for entry in entries]})
+        return {"entries": [asdict(entry) for entry in entries]}
 
 
 def _text(arguments: dict[str, Any], key: str) -> str:
     value = arguments.get(key)
     if not isinstance(value, str):
-        raise EmoedgeError(f"{key} is missing; send it as text")
+        raise EmoedgeError(code="text_missing", key=key)
     return value

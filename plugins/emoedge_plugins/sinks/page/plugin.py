@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from emoedge.api import Appliance, EmoedgeError, Finding, Sink, SinkPlugin, hookimpl
+from emoedge.api import Appliance, EmoedgeError, Finding, Message, Sink, SinkPlugin, hookimpl
 from emoedge_plugins.sinks.page.options import PageOptions
 
 
@@ -22,7 +22,7 @@ def _check(options: PageOptions) -> Iterable[Finding]:
     except EmoedgeError as error:
         return [Finding("carer's page", "it cannot start", str(error))]
     detail = f"is set to listen at {options.url}"
-    return [Finding("carer's page", detail, plain="The page for carers is set up correctly.")]
+    return [Finding("carer's page", detail, message=Message("page_check.passed"))]
 
 
 @hookimpl

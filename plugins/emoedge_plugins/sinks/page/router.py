@@ -2,23 +2,37 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from emoedge.api import EmoedgeError, parse_json
-from emoedge_plugins.sinks.page.guards import HEADERS, Caller, Guard, Role
+from emoedge.api import LARGEST_REQUEST, PAGE_REQUESTS, EmoedgeError, Role, parse_json
+from emoedge_plugins.sinks.page.guards import HEADERS, Caller, Guard, HttpError
+from emoedge_plugins.sinks.page.listening import Connections
 
 log = logging.getLogger(__name__)
 
-# A mark with the longest note fits, and so does the same request over MQTT.
-_BODY_BYTES = 4096
 # A chain of the broker's certificates is the largest thing that a form sends.
 LARGEST_BODY_BYTES = 65536
 _STRANGER = Caller("", Role.ANYONE)
+
+# Any other refusal is 400, and final. After 503 or 504 a client may repeat its `request_id`.
+_NOT_NOW = "busy stores_busy store_held restoring stopping too_many_waiting"
+_NOT_REACHED = "broker_down neighbour_offline not_in_ward_yet"
+_UNANSWERED = "neighbour_silent neighbour_garbled broker_lost"
+_STATUS = {
+    "wearer_changed": 409,
+    "person_changed": 409,
+    "too_many_tries": 429,
+    **dict.fromkeys(f"{_NOT_NOW} {_NOT_REACHED}".split(), 503),
+    **dict.fromkeys(_UNANSWERED.split(), 504),
+}
+_AIOHTTP_CODES = {404: "not_found", 405: "wrong_method", 413: "too_large"}
+
+RouteHandler = Callable[[web.Request, Caller], Awaitable[web.StreamResponse | Mapping[str, Any]]]
 
 
 @dataclass(frozen=True)
@@ -26,14 +40,21 @@ class Route:
     method: str
     path: str
     role: Role
-    handler: Callable[[web.Request, Caller], Awaitable[web.StreamResponse]]
+    handler: RouteHandler
+    """It gives a response, or a reply to be sent as JSON."""
     seconds: float = 15.0
     """How long an answer may take. The default is shorter than the page's own wait of 20."""
     linkable: bool = False
     """Whether another site may link to it, which only what holds no data allows."""
 
 
-def application(routes: Iterable[Route], guard: Guard) -> web.Application:
+def declared_route(name: str, handler: RouteHandler) -> Route:
+    """The route of one of the table's requests that the server answers itself."""
+    declared = PAGE_REQUESTS[name]
+    return Route(declared.method, declared.path, declared.role, handler)
+
+
+def application(routes: Iterable[Route], guard: Guard, connections: Connections) -> web.Application:
     @web.middleware
     async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
@@ -43,34 +64,41 @@ def application(routes: Iterable[Route], guard: Guard) -> web.Application:
                 guard.check_role(request, Role.SHARED)
             return await handler(request)
         except web.HTTPException as error:
-            response = _refusal(error.status, error.text or error.reason)
-            response.headers.update(
-                {name: value for name, value in error.headers.items() if name != "Content-Type"}
-            )
-            return response
+            code = _AIOHTTP_CODES.get(error.status, "bad_body")
+            refusal = {"error": error.text or error.reason, "code": code, "params": {}}
+            allowed = {name: value for name, value in error.headers.items() if name == "Allow"}
+            return web.json_response(refusal, status=error.status, headers=allowed)
         except EmoedgeError as error:
-            return _refusal(400, str(error))
+            return _refusal(error)
         except TimeoutError:
-            return _refusal(504, "there was no answer in time; check whether it took effect")
+            return _refusal(HttpError(504, code="no_answer"))
+        except OSError as error:
+            return _refusal(HttpError(500, code="disk", cause=error.strerror or "no answer"))
         except Exception:
             log.exception("the carer's page could not answer a request")
-            return _refusal(500, "the request failed; see the log")
+            return _refusal(HttpError(500, code="server_failed"))
+
+    def guarded(route: Route) -> Handler:
+        async def handler(request: web.Request) -> web.StreamResponse:
+            if not route.linkable:
+                guard.check_site(request)
+            caller = _STRANGER
+            if route.role is not Role.ANYONE:
+                caller = guard.check_role(request, route.role)
+                if request.method == "POST":  # a question that is cut off is simply asked again
+                    connections.protect(request)
+            async with asyncio.timeout(route.seconds):
+                reply = await route.handler(request, caller)
+            return (
+                reply if isinstance(reply, web.StreamResponse) else web.json_response(dict(reply))
+            )
+
+        return handler
 
     app = web.Application(middlewares=[answer], client_max_size=LARGEST_BODY_BYTES)
     app.on_response_prepare.append(_add_headers)
-    app.add_routes(web.route(one.method, one.path, _guarded(one, guard)) for one in routes)
+    app.add_routes(web.route(one.method, one.path, guarded(one)) for one in routes)
     return app
-
-
-def _guarded(route: Route, guard: Guard) -> Handler:
-    async def handler(request: web.Request) -> web.StreamResponse:
-        if not route.linkable:
-            guard.check_site(request)
-        caller = _STRANGER if route.role is Role.ANYONE else guard.check_role(request, route.role)
-        async with asyncio.timeout(route.seconds):
-            return await route.handler(request, caller)
-
-    return handler
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
@@ -80,10 +108,10 @@ async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
         response.headers["Content-Security-Policy"] = own_policy
 
 
-async def read_arguments(request: web.Request, largest: int = _BODY_BYTES) -> dict[str, Any]:
+async def read_arguments(request: web.Request, largest: int = LARGEST_REQUEST) -> dict[str, Any]:
     # No form can send this type, and no foreign script without a preflight, which is refused.
     if request.content_type != "application/json":
-        raise web.HTTPUnsupportedMediaType(text="send Content-Type: application/json")
+        raise HttpError(415, code="wrong_content_type", type="application/json")
     try:
         body = await request.read() or b"{}"
         if len(body) > largest:
@@ -92,9 +120,11 @@ async def read_arguments(request: web.Request, largest: int = _BODY_BYTES) -> di
     except (EmoedgeError, ConnectionError, web.RequestPayloadError):
         arguments = None
     if not isinstance(arguments, dict):
-        raise web.HTTPBadRequest(text="the body is no JSON object; send one, such as {}")
+        raise EmoedgeError(code="bad_body")
     return arguments
 
 
-def _refusal(status: int, cause: str) -> web.Response:
-    return web.json_response({"error": cause}, status=status)
+def _refusal(error: EmoedgeError) -> web.Response:
+    status = error.status if isinstance(error, HttpError) else _STATUS.get(error.code, 400)
+    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
+    return web.json_response(error.to_dict(), status=status, headers=headers)

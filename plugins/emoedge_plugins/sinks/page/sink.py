@@ -14,14 +14,21 @@ from emoedge.api import Access, Appliance, SinkEvent, own_certificate
 from emoedge_plugins.sinks.page.board import Board
 from emoedge_plugins.sinks.page.carer_routes import CarerRoutes
 from emoedge_plugins.sinks.page.guards import Guard
-from emoedge_plugins.sinks.page.listening import accept, open_port, renew_certificate, tls_context
+from emoedge_plugins.sinks.page.listening import (
+    Connections,
+    accept,
+    open_port,
+    renew_certificate,
+    tls_context,
+)
 from emoedge_plugins.sinks.page.manager_routes import ManagerRoutes
-from emoedge_plugins.sinks.page.neighbours import Neighbours
 from emoedge_plugins.sinks.page.options import PageOptions
 from emoedge_plugins.sinks.page.phone_routes import PhoneRoutes
 from emoedge_plugins.sinks.page.router import application
 from emoedge_plugins.sinks.page.static_routes import static_routes
 from emoedge_plugins.sinks.page.transfers import Transfers
+from emoedge_plugins.sinks.page.ward.namesakes import Namesakes
+from emoedge_plugins.sinks.page.ward.neighbours import Neighbours
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +37,7 @@ _unheard = logging.getLogger(f"{__name__}.http")
 _unheard.disabled = True
 
 _IDLE_SECONDS = 20.0  # a page in view asks each second, so a quieter one has gone
+_RETRY_SECONDS = 10.0  # as often as the daemon does its chores
 _CLOSE_SECONDS = 1.0  # a reload waits for the port, and a cut request is simply asked again
 
 
@@ -37,7 +45,9 @@ class PageSink:
     def __init__(self, options: PageOptions, appliance: Appliance) -> None:
         self._options = options
         self._appliance = appliance
-        self._board = Board()
+        self._board = Board(node=appliance.node)
+        self._access = Access(appliance.state_dir)
+        self._connections = Connections()
         self._neighbours = Neighbours(appliance, options.ward)
         self._transfers = Transfers(appliance.state_dir)
         self._own_cert_file: Path | None = None
@@ -45,15 +55,18 @@ class PageSink:
         self._thread: threading.Thread | None = None
 
     def application(self) -> web.Application:
-        access = Access(self._appliance.state_dir)
+        appliance, access, connections = self._appliance, self._access, self._connections
+        namesakes = Namesakes(appliance, self._neighbours)
         guard = Guard(self._options, access)
         routes = [
             *static_routes(),
-            *CarerRoutes(self._appliance, self._board, self._neighbours, access).routes(),
+            *CarerRoutes(appliance, self._board, self._neighbours, access).routes(),
             *PhoneRoutes(access, guard, lambda: self._own_cert_file).routes(),
-            *ManagerRoutes(self._appliance, access, self._transfers).routes(),
+            *ManagerRoutes(
+                appliance, self._board, namesakes, access, self._transfers, connections
+            ).routes(),
         ]
-        return application(routes, guard)
+        return application(routes, guard, connections)
 
     def start(self) -> None:
         app, tls = self.application(), self._tls()
@@ -80,6 +93,13 @@ class PageSink:
             return tls_context(self._own_cert_file, key_file)
         return None
 
+    async def _store_revocations(self) -> None:
+        """Those that a failing disk refused, as soon as it takes them."""
+        while True:
+            await asyncio.sleep(_RETRY_SECONDS)
+            if self._access.has_unsaved:
+                await asyncio.to_thread(self._access.retry_unsaved)
+
     async def _serve(
         self, app: web.Application, listener: socket.socket, tls: ssl.SSLContext | None
     ) -> None:
@@ -94,7 +114,8 @@ class PageSink:
         await runner.setup()
         assert runner.server is not None
         self._transfers.sweep()
-        tasks = [asyncio.create_task(accept(listener, runner.server, tls))]
+        tasks = [asyncio.create_task(accept(listener, runner.server, tls, self._connections))]
+        tasks.append(asyncio.create_task(self._store_revocations()))
         if tls and not self._options.cert_file:
             tasks.append(asyncio.create_task(renew_certificate(tls, self._appliance.state_dir)))
         # From the start, so that a neighbour which dies before anyone looks is still known.

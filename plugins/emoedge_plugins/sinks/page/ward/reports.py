@@ -1,16 +1,17 @@
 """What the ward reads in other appliances' messages. Any client may have sent them."""
 
+import json
 from datetime import datetime
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from emoedge.api import Contact, EmoedgeError, format_time, parse_json
 
 _LARGEST_REPORT = 16 * 1024  # bytes: a state of 64 electrodes takes 2,000
 _LONGEST_TEXT = 400  # characters: the longest advice in health has about half as many
 _MOST_ELECTRODES = 128  # twice the largest cap in the public data sets
-_MOST_KINDS = 16  # of attention; there are seven so far
+_MOST_KINDS = 16  # of attention; there are eight so far
 
 
 def _shortened(text: object) -> object:
@@ -24,6 +25,11 @@ def _timestamp(text: object) -> str:
         return format_time(datetime.fromisoformat(str(text)))
     except OverflowError:
         raise ValueError("out of range") from None
+
+
+def _plain_json(params: dict[str, Any]) -> dict[str, Any]:
+    json.dumps(params, allow_nan=False)  # which no browser would parse
+    return params
 
 
 _Text = Annotated[str, BeforeValidator(_shortened)]
@@ -46,12 +52,26 @@ class _Episode(_Report):
     since: float
 
 
-class Attention(_Report):
+class _Attention(_Report):
     kind: _Word
     since: Annotated[str, BeforeValidator(_timestamp)]
+    cause: _Word | None = None
+
+
+class _Body(_Report):
+    pulse: float | None = None
+    blinks_per_minute: float | None = None
+    movement: float | None = None
+    muscle: float | None = None
+
+
+class _Message(_Report):
+    code: _Text
+    params: Annotated[dict[str, Any], AfterValidator(_plain_json)]
 
 
 class StateReport(_Report):
+    time: datetime | None = None
     offset: float
     contact: Annotated[dict[_Word, Contact], Field(max_length=_MOST_ELECTRODES)]
 
@@ -60,6 +80,7 @@ class SummaryReport(StateReport):
     state: _Word
     reason: _Word | None
     episode: _Episode | None = None
+    body: _Body | None = None
     model: _Model
     worn: bool | None
     fit: Literal["good", "fair", "poor"] | None
@@ -71,17 +92,23 @@ class HealthReport(_Report):
     model: _Model | None = None
     origin: _Word | None = None
     paused: bool | None = None
-    attention: Annotated[list[Attention], Field(max_length=_MOST_KINDS)] | None = None
+    attention: Annotated[list[_Attention], Field(max_length=_MOST_KINDS)] | None = None
     """None from an appliance that is too old to report it."""
     battery: Annotated[int | float, Field(ge=0, le=100)] | None = None
-    enrolled: bool | None = None
-    training: bool | None = None
+    api_version: int | None = None
+    pulse_sensor: _Word | None = None
     problem: _Text | None = None
     source_error: _Text | None = None
     model_error: _Text | None = None
     store_error: _Text | None = None
     disk_error: _Text | None = None
     sink_error: _Text | None = None
+    problem_message: _Message | None = None
+    source_error_message: _Message | None = None
+    model_error_message: _Message | None = None
+    store_error_message: _Message | None = None
+    disk_error_message: _Message | None = None
+    sink_error_message: _Message | None = None
 
 
 ReportT = TypeVar("ReportT", bound=_Report)

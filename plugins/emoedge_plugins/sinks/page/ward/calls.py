@@ -9,15 +9,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from emoedge.api import EmoedgeError, parse_json
-from emoedge_plugins.sinks.mqtt.connection import Connection
-from emoedge_plugins.sinks.mqtt.requests import LARGEST_REQUEST
+from emoedge.api import ACTIONS, LARGEST_REQUEST, EmoedgeError, parse_json
+from emoedge_plugins.mqtt_client.connection import Connection, Refusal
 
 LARGEST_REPLY = 4 * 2**20  # bytes: a timeline of seven full days takes under half
 REPLY_SECONDS = 15.0  # an appliance gives its own disk ten
-_MOST_WAITING = 32  # as many as an appliance takes
+_MOST_WAITING = 32  # as many as an appliance takes; and as many again for what is urgent
 _LONGEST_ERROR = 400  # characters
-_UNSURE = "see whether it was done before you ask again"
 
 _Reply = Future[Mapping[str, Any]]
 
@@ -36,11 +34,12 @@ class Calls:
         transaction = secrets.token_hex(8)
         payload = _encode({**arguments, "transaction": transaction})
         key = (f"{base}/response/{action}", transaction)
-        late = EmoedgeError(f"that appliance did not answer in time; {_UNSURE}")
+        late = EmoedgeError(code="neighbour_silent")
         reply, timer = _Reply(), threading.Timer(REPLY_SECONDS, self._settle, [key, late])
+        urgent = action in ACTIONS and ACTIONS[action].urgent
         with self._lock:
-            if len(self._waiting) >= _MOST_WAITING:
-                raise EmoedgeError("too many requests are waiting; ask again in a moment")
+            if len(self._waiting) >= _MOST_WAITING * (1 + urgent):
+                raise EmoedgeError(code="too_many_waiting")
             self._waiting[key] = reply, timer
         timer.daemon = True
         timer.start()
@@ -63,14 +62,11 @@ class Calls:
         with self._lock:
             keys = list(self._waiting)
         for key in keys:
-            self._settle(key, EmoedgeError(f"the connection to the broker ended; {_UNSURE}"))
+            self._settle(key, EmoedgeError(code="broker_lost"))
 
-    def _receipt(self, key: tuple[str, str], action: str, refusal: str | None) -> None:
+    def _receipt(self, key: tuple[str, str], action: str, refusal: Refusal | None) -> None:
         if refusal:
-            error = EmoedgeError(
-                f"the broker does not let this appliance ask another for {action} ({refusal}); "
-                "use that appliance's own page, or extend the broker's access list"
-            )
+            error = EmoedgeError(code="broker_refuses", action=action, cause=refusal)
             # Not here, where paho's locks are held.
             threading.Thread(target=self._settle, args=[key, error], daemon=True).start()
 
@@ -93,18 +89,19 @@ def _encode(arguments: Mapping[str, Any]) -> str:
         payload = json.dumps(arguments, allow_nan=False, ensure_ascii=False)
         size = len(payload.encode())
     except (TypeError, ValueError):
-        raise EmoedgeError("the request is not JSON; send plain text and numbers") from None
+        raise EmoedgeError(code="not_plain_json") from None
     if size > LARGEST_REQUEST:  # its refusal would not carry our transaction
-        raise EmoedgeError(f"the request is over {LARGEST_REQUEST} bytes; send a shorter one")
+        raise EmoedgeError(code="request_too_large", most=LARGEST_REQUEST)
     return payload
 
 
 def _outcome(body: dict[str, Any]) -> Mapping[str, Any] | EmoedgeError:
     status, data, error = body.get("status"), body.get("data"), body.get("error")
-    if status == "error" and isinstance(error, str):
-        return EmoedgeError(error[:_LONGEST_ERROR].encode(errors="replace").decode())
-    if status == "ok" and isinstance(data, dict):
-        with suppress(ValueError):  # NaN, which no browser parses
-            json.dumps(data, allow_nan=False)
+    with suppress(ValueError):
+        json.dumps(body, allow_nan=False)  # NaN, which no browser parses
+        if status == "ok" and isinstance(data, dict):
             return data
-    return EmoedgeError(f"that appliance's reply makes no sense; {_UNSURE}")
+        if status == "error" and isinstance(error, str):
+            text = error[:_LONGEST_ERROR].encode(errors="replace").decode()
+            return EmoedgeError.from_dict({**body, "error": text})
+    return EmoedgeError(code="neighbour_garbled")

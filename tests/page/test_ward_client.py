@@ -5,9 +5,9 @@ import json
 import pytest
 
 from emoedge.api import EmoedgeError, Roster
-from emoedge_plugins.sinks.mqtt import calls
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
-from emoedge_plugins.sinks.mqtt.ward import MOST_CARDS, MOST_CARDS_OF_A_NODE, Ward
+from emoedge_plugins.mqtt_client.options import MqttOptions
+from emoedge_plugins.sinks.page.ward import calls
+from emoedge_plugins.sinks.page.ward.client import MOST_CARDS, MOST_CARDS_OF_A_NODE, WardClient
 from tests.support.commands import wait_until
 from tests.support.mqtt_sink import CONTACT, SINCE, FedSink
 
@@ -20,7 +20,7 @@ OLD_SUMMARY = {
 }
 
 
-class Watcher(Ward):
+class Watcher(WardClient):
     now = 0.0
 
     def __init__(self, port):
@@ -74,7 +74,8 @@ def kinds(card):
 
 def assert_nothing_current(card):
     assert (card["online"], card["state"], kinds(card)) == (False, "unknown", ["offline"])
-    assert not any(card[key] for key in ("episode", "battery", "fit", "worn", "contact", "health"))
+    assert not any(card[key] for key in ("episode", "battery", "fit", "worn", "electrodes", "body"))
+    assert not any(card["health"].values())
 
 
 def test_a_card_follows_another_appliance_and_never_our_own(broker, ward, other):
@@ -83,16 +84,18 @@ def test_a_card_follows_another_appliance_and_never_our_own(broker, ward, other)
         own.second()
     (card,) = ward.cards()
     assert card.pop("health").items() >= {"battery": 55, "problem": None}.items()
+    assert {one["name"]: one["contact"] for one in card.pop("electrodes")} == CONTACT
     assert card == {
+        **dict.fromkeys(("wearer", "wearer_name", "enrolled", "body")),
         **{"node": "b", "id": "one", "name": "<b>Rose</b> {{ 1 }}", "online": True},
         **{"state": "distress", "reason": None, "episode": {"label": "distress", "since": 1.0}},
         **{"attention": [{"kind": "distress", "since": SINCE}], "battery": 55, "fit": "good"},
-        **{"worn": True, "paused": False, "origin": "live", "contact": CONTACT, "legacy": False},
+        **{"worn": True, "paused": False, "origin": "live", "legacy": False},
         "model": {"name": "personal", "basis": "personal"},
     }
     other.second(reason="paused")
     other.health()
-    ward.card(state="unknown", reason="paused", paused=True, attention=[], contact={})
+    ward.card(state="unknown", reason="paused", paused=True, attention=[], electrodes=[])
 
 
 def test_a_dead_appliance_stays_in_view_also_of_a_ward_that_starts_later(broker, ward, other):
@@ -184,7 +187,7 @@ def test_odd_payloads_show_as_no_news(ward, say, kind):
         say(f"b/{number}/{kind}", payload)
     say("b/last/health", OLD_HEALTH | {"name": "\ud800" + "x" * 10_000})
     assert len(ward.card(id="last")["name"]) == 400
-    assert {(c["state"], c["battery"], len(c["contact"])) for c in ward.cards()} == {
+    assert {(c["state"], c["battery"], len(c["electrodes"])) for c in ward.cards()} == {
         ("unknown", None, 0)
     }
     json.dumps(ward.cards(), allow_nan=False, ensure_ascii=False).encode()

@@ -1,10 +1,12 @@
 """What is known of one headband on another appliance, and how much of that is still current."""
 
+import time
+from collections import deque
 from datetime import UTC, datetime
-from typing import Any
 
-from emoedge.api import UNKNOWN, format_time
-from emoedge_plugins.sinks.mqtt.reports import (
+from emoedge.api import format_time
+from emoedge_plugins.sinks.page.cards import Card, make_card
+from emoedge_plugins.sinks.page.ward.reports import (
     HealthReport,
     StateReport,
     SummaryReport,
@@ -15,10 +17,11 @@ STALE_SECONDS = 5.0  # states come every second; the page holds its own headband
 OFFLINE_SECONDS = 15.0  # longer than a hiccup of Wi-Fi, and sooner than the broker sends a will
 SUMMARY_SECONDS = 65.0  # one summary in 30 s may go missing, but not two
 _LOW_BATTERY = 15  # per cent, as a newer appliance judges for itself
-_ABOUT_THE_CARD = {"name", "model", "origin", "paused", "attention"}
+_CLOCK_STATES = 30  # among which one has surely come without delay
+_SAME_CLOCK = 2.0  # seconds; a smaller difference may be the delay of the messages
 
 
-class Card:
+class RemoteHeadband:
     """Times are those of a monotonic clock. The caller holds a lock."""
 
     def __init__(self, node: str, device: str, now: float) -> None:
@@ -26,7 +29,22 @@ class Card:
         self._identity = HealthReport()  # the last sound health: it names a dead headband too
         self._health: HealthReport | None = None
         self._since: dict[str, str] = {}  # for the kinds of attention that are judged here
+        self._leads: deque[float] = deque(maxlen=_CLOCK_STATES)
         self.reset(now)
+
+    @property
+    def api_version(self) -> int | None:
+        """None until its health has come. The first two releases did not say theirs."""
+        said = self._identity
+        if said.model is None:
+            return None
+        return said.api_version or (1 if said.attention is None else 2)
+
+    @property
+    def clock_lead(self) -> float:
+        """How many seconds its appliance's clock is ahead of ours."""
+        lead = max(self._leads, default=0.0)
+        return lead if abs(lead) >= _SAME_CLOCK else 0.0
 
     def reset(self, now: float) -> None:
         """After the appliance, or our own connection, has been away."""
@@ -55,8 +73,10 @@ class Card:
             if state.offset - 1 not in latest and state.offset not in latest:
                 self._summary = None  # messages were lost, and a change may have been among them
             self._state, self._heard, self._heard_at = state, True, now
+            if state.time and state.time.tzinfo:
+                self._leads.append(state.time.timestamp() - time.time())
 
-    def describe(self, reachable: bool, now: float) -> dict[str, Any]:
+    def describe(self, reachable: bool, now: float) -> Card:
         silent = now - self._heard_at
         # An account that may read only summaries gets no states, and must wait longer.
         online = reachable and silent <= (OFFLINE_SECONDS if self._state else SUMMARY_SECONDS)
@@ -66,30 +86,26 @@ class Card:
         latest = (self._state or summary) if fresh else None
         measured = summary is None or summary.reason not in ("paused", "no_signal")
         model = summary.model if summary else self._identity.model
-        return {
-            "node": self._node,
-            "id": self._device,
-            "name": self._identity.name,
-            "online": online,
-            "state": summary.state if summary else UNKNOWN,
-            "reason": summary.reason if summary else "stale" if online else "offline",
-            "episode": summary.episode.model_dump() if summary and summary.episode else None,
-            "attention": self._attention(online, health),
-            "battery": health.battery if health else None,
-            "fit": summary.fit if summary else None,
-            "worn": summary.worn if summary else None,
-            "paused": summary.paused if summary else health.paused if health else None,
-            "origin": self._identity.origin,
-            "model": model.model_dump() if model else None,
-            "contact": dict(latest.contact) if latest and measured else {},
-            "health": health.model_dump(exclude=_ABOUT_THE_CARD) if health else {},
-            "legacy": self._identity.model is not None and self._identity.attention is None,
-        }
+        absent = {"reason": "stale" if online else "offline"}
+        attention = {"attention": self._attention(online, health)}
+        return make_card(
+            self._node,
+            self._device,
+            name=self._identity.name,
+            origin=self._identity.origin,
+            model={"name": model.name, "basis": model.basis} if model else None,
+            paused=summary.paused if summary else health.paused if health else None,
+            summary=summary.model_dump() if summary else absent,
+            contact=latest.contact if latest and measured else {},
+            health=(health.model_dump() if health else {}) | attention,
+            online=online,
+            legacy=self.api_version == 1,
+        )
 
     def _attention(self, online: bool, health: HealthReport | None) -> list[dict[str, str]]:
         if health and health.attention is not None:
             self._since = {}
-            return [entry.model_dump() for entry in health.attention]
+            return [entry.model_dump(exclude_none=True) for entry in health.attention]
         judged = {"offline": not online}
         if health:  # of an older appliance
             judged["low_battery"] = health.battery is not None and health.battery <= _LOW_BATTERY

@@ -10,12 +10,13 @@ from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
-from emoedge.api import EmoedgeError
-from emoedge_plugins.sinks.mqtt.calls import LARGEST_REPLY, Calls
-from emoedge_plugins.sinks.mqtt.cards import OFFLINE_SECONDS, Card
-from emoedge_plugins.sinks.mqtt.connection import Connection, Greeting
-from emoedge_plugins.sinks.mqtt.link import Link
-from emoedge_plugins.sinks.mqtt.options import MqttOptions
+from emoedge.api import EmoedgeError, Message
+from emoedge_plugins.mqtt_client.connection import Connection, Greeting
+from emoedge_plugins.mqtt_client.link import Link
+from emoedge_plugins.mqtt_client.options import MqttOptions
+from emoedge_plugins.sinks.page.cards import Card
+from emoedge_plugins.sinks.page.ward.calls import LARGEST_REPLY, Calls
+from emoedge_plugins.sinks.page.ward.headbands import OFFLINE_SECONDS, RemoteHeadband
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ _TOPICS = (
 )
 
 
-class Ward:
+class WardClient:
     """Creating one opens nothing. Its methods may be called on any thread."""
 
     def __init__(
@@ -50,7 +51,7 @@ class Ward:
         self._lock = threading.Lock()
         self._connection: Connection | None = None
         self._connected_at = 0.0
-        self._cards: dict[str, dict[str, Card]] = {}  # by node, then by device
+        self._headbands: dict[str, dict[str, RemoteHeadband]] = {}  # by node, then by device
         self._online: dict[str, bool] = {}  # what each node has said on this connection
         self._unconfirmed: set[tuple[str, str]] = set()  # known only from an earlier connection
         self._may_read = False
@@ -78,16 +79,32 @@ class Ward:
         self._link.stop()
         self._on_connection(None)
 
-    def cards(self) -> list[dict[str, Any]]:
+    def cards(self) -> list[Card]:
         """One for each headband, by node and id. docs/mqtt.md explains what counts as current."""
         with self._lock:
             now = self._clock()
             self._drop_removed(now)
             return [
                 card.describe(self._reachable(node), now)
-                for node, cards in sorted(self._cards.items())
+                for node, cards in sorted(self._headbands.items())
                 for _, card in sorted(cards.items())
             ]
+
+    def nodes(self) -> dict[str, str | None]:
+        """Every other appliance, each with a headband under which it can be asked."""
+        with self._lock:
+            first = {node: min(headbands) for node, headbands in self._headbands.items()}
+            return dict(sorted((dict.fromkeys(self._online) | first).items()))
+
+    def api_version(self, node: str, device: str) -> int | None:
+        with self._lock:
+            known = self._headband(node, device, create=False)
+            return known.api_version if known else None
+
+    def clock_lead(self, node: str, device: str) -> float:
+        with self._lock:
+            known = self._headband(node, device, create=False)
+            return known.clock_lead if known else 0.0
 
     def request(
         self, node: str, device: str, action: str, arguments: Mapping[str, Any]
@@ -104,13 +121,17 @@ class Ward:
     def _route(self, node: str, device: str, action: str) -> Connection:
         with self._lock:
             if not _NAME.fullmatch(action):  # it becomes a level of a topic
-                raise EmoedgeError(f"there is no action {action[:64]!r}; check its spelling")
+                raise EmoedgeError(
+                    code="no_action", action=repr(action[:64]), advice=Message("suggest.spelling")
+                )
             if self._connection is None:
-                raise EmoedgeError("the broker cannot be reached; use that appliance's own page")
-            if device not in self._cards.get(node, ()):
-                raise EmoedgeError("the ward has no such headband; choose one that it shows")
+                raise EmoedgeError(code="broker_down")
+            if device not in self._headbands.get(node, ()):
+                # Just after connecting, it may be one that has not been heard of yet.
+                sure = self._clock() - self._connected_at > OFFLINE_SECONDS
+                raise EmoedgeError(code="not_in_ward" if sure else "not_in_ward_yet")
             if not self._reachable(node):
-                raise EmoedgeError(f"the appliance {node} is offline; check its power and network")
+                raise EmoedgeError(code="neighbour_offline", node=node)
             return self._connection
 
     def _reachable(self, node: str) -> bool:
@@ -124,17 +145,17 @@ class Ward:
 
     def _remove(self, node: str, device: str) -> None:
         self._unconfirmed.discard((node, device))
-        if self._cards.get(node, {}).pop(device, None):
+        if self._headbands.get(node, {}).pop(device, None):
             self._full = False
-            if not self._cards[node]:
-                del self._cards[node]
+            if not self._headbands[node]:
+                del self._headbands[node]
 
     def _on_connection(self, connection: Connection | None) -> None:
         with self._lock:
             self._connection, self._connected_at = connection, self._clock()
             self._online.clear()
             self._may_read = False
-            for node, cards in self._cards.items():
+            for node, cards in self._headbands.items():
                 for device, card in cards.items():
                     card.reset(self._connected_at)
                     self._unconfirmed.add((node, device))
@@ -163,29 +184,34 @@ class Ward:
             elif levels[1] == "availability":
                 if not payload:  # health will not do: older appliances clear that at each start
                     self._remove(node, levels[0])
-            elif card := self._card(node, levels[0], create=bool(payload)):
+            elif card := self._headband(node, levels[0], create=bool(payload)):
                 self._unconfirmed.discard((node, levels[0]))
                 card.hear(levels[1], payload, bool(message.retain), self._clock())
 
     def _on_presence(self, node: str, payload: bytes) -> None:
         online = payload == b"online"
-        if len(self._online) < _MOST_NODES or node in self._online or node in self._cards:
+        if not payload:  # it has left the broker for good
+            self._online.pop(node, None)
+        elif len(self._online) < _MOST_NODES or node in self._online or node in self._headbands:
             self._online[node] = online
-        for card in self._cards.get(node, {}).values():
+        for card in self._headbands.get(node, {}).values():
             if online:
                 card.expect(self._clock())
             else:
                 card.reset(self._clock())
 
-    def _card(self, node: str, device: str, create: bool) -> Card | None:
-        own = self._cards.get(node, {})
+    def _headband(self, node: str, device: str, create: bool) -> RemoteHeadband | None:
+        own = self._headbands.get(node, {})
         if device in own or not create:
             return own.get(device)
-        if len(own) >= MOST_CARDS_OF_A_NODE or sum(map(len, self._cards.values())) >= MOST_CARDS:
+        if (
+            len(own) >= MOST_CARDS_OF_A_NODE
+            or sum(map(len, self._headbands.values())) >= MOST_CARDS
+        ):
             if not self._full:
                 log.warning("the ward is full, and leaves out %s/%s and perhaps more", node, device)
             self._full = True
             return None
-        own[device] = Card(node, device, self._clock())
-        self._cards[node] = own
+        own[device] = RemoteHeadband(node, device, self._clock())
+        self._headbands[node] = own
         return own[device]

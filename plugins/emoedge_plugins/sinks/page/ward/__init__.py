@@ -1,0 +1,1 @@
+"""The other appliances on the broker, as the page sees and asks them."""
