@@ -17,7 +17,7 @@ from emoedge.contracts.signal import Array
 class Feature(Protocol):
     """Describes each electrode of a window by a few numbers, and keeps no state.
 
-    Three attributes are optional:
+    Four attributes are optional:
 
     - `joint = True`: the values belong to no single electrode, as a covariance does, and `compute`
       gives (names,).
@@ -25,6 +25,8 @@ class Feature(Protocol):
       gives (channels, names × seconds in the window). They cannot be smoothed.
     - `arrange(values)`, from (..., channels, names) to any other shape, such as an image.
       `Layout.view` applies that after smoothing and scaling.
+    - `from_spectrum(spectrum)`, which gives what `compute` would. It is called instead wherever the
+      quality gate has that window's `Spectrum` already.
 
     A joint feature or a waveform is computed only from windows in which every electrode is usable.
     """

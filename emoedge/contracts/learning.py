@@ -14,6 +14,8 @@ from emoedge.contracts.state import Reason
 
 UNLABELLED = -1
 
+_NO_VALUES, _NO_FLAGS = np.empty(0), np.empty(0, bool)
+
 
 def pack_arrays(**arrays: Array) -> bytes:
     """An `.npz` payload. Arrays of objects are refused, as they would need a pickle."""
@@ -49,9 +51,9 @@ class Observation:
     """(channels,) of bool. The row of an unusable electrode is held or estimated."""
     offset: float = 0.0
     """Seconds from the start of the stream to the end of this one. A jump is time not shown."""
-    body: Array = field(default_factory=lambda: np.empty(0))
+    body: Array = field(default_factory=lambda: _NO_VALUES)
     """A value for each of `Layout.body`, smoothed and against the baseline; 0 where unknown."""
-    body_usable: Array = field(default_factory=lambda: np.empty(0, bool))
+    body_usable: Array = field(default_factory=lambda: _NO_FLAGS)
     """Which of them are known."""
     spoilt: Reason | None = None
     """Why the EEG is of no use now. Only a model with body inputs is asked about such a second."""

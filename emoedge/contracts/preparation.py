@@ -58,6 +58,8 @@ class BodyInput(Options):
     """If set, the input is ln(value + this), which suits a level that grows by factors."""
     usual: float | None = None
     """The baseline's first guess, after that logarithm. It counts as 20 seconds of wear."""
+    awake: float | None = None
+    """An `unfamiliar` second may be sleep. It is decided only while some input is over this."""
 
     def scaled(self, value: float) -> float:
         return value if self.log_floor is None else math.log(abs(value) + self.log_floor)

@@ -33,14 +33,18 @@ Reason: TypeAlias = Literal[
 
 def format_time(time: datetime) -> str:
     """UTC to the millisecond, as every message writes it."""
-    return time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    in_utc = time if time.tzinfo is UTC else time.astimezone(UTC)
+    return in_utc.isoformat("T", "milliseconds").removesuffix("+00:00") + "Z"
 
 
 def shown_body(values: Mapping[str, float]) -> dict[str, float | None]:
     """`State.body`, from the body features' values."""
-    shown: dict[str, float | None] = dict.fromkeys(BODY_KEYS)
+    shown: dict[str, float | None] = {}
     for key in BODY_KEYS:
-        if not math.isnan(value := values.get(key, math.nan)):
+        value = values.get(key, math.nan)
+        if math.isnan(value):
+            shown[key] = None
+        else:
             shown[key] = round(value) if key == "blinks" else round(value * 10) / 10
     return shown
 

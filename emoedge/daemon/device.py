@@ -81,8 +81,7 @@ class Device:
         personal = [PERSONAL] if view.plan and view.plan.has_personal else []
         names = [*view.installed, self.models.configured.info.name, *personal, model.name]
         distinct = tuple(dict.fromkeys(names))
-        session, name = view.session, getattr(view, "name", None)
-        wearer = WearerInfo(session.wearer, name, session.store is not None)
+        wearer = WearerInfo(view.session.wearer, view.name, view.session.store is not None)
         return DeviceInfo(
             self.id, self._stream, model, distinct, self.paused, self.wearer.config.name, wearer
         )
@@ -192,11 +191,13 @@ class Device:
             "enrolled": view.session.store is not None,
             "training": view.training,
             "store_error": view.store_error,
+            "store_error_message": view.store_message and view.store_message.to_dict(),
             "origin": self._stream.origin,
             "model": {"name": model.name, "basis": model.basis},
             "model_error": error and str(error),
             "model_error_message": error and error.to_dict(),
             "disk_error": view.disk_error,
+            "disk_error_message": view.disk_message and view.disk_message.to_dict(),
             "sink_error": self._hooks.sink_problem(),
             "paused": self.paused,
             "attention": self.attention.current,

@@ -1,6 +1,7 @@
 """The wearer's own mean of each feature, and when it must be learnt again."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -63,12 +64,30 @@ def _followed(
     mean: Array, count: Array, measured: Array, present: Sequence[bool], span: float, slowest: float
 ) -> tuple[Array, Array]:
     """A running mean and its count, one window later. `slowest` is 1 unless it is held."""
-    counts, weights = [], []
-    for windows, there in zip(count.tolist(), present, strict=True):  # few, so faster than numpy
-        share = there * max(slowest, _HELD_PACE / max(windows, _HELD_PACE))
-        counts.append(min(windows + share, span))
-        weights.append([share / max(counts[-1], 1)])
-    return mean + np.array(weights) * (measured - mean), np.array(counts)
+    counts, weights = count.tolist(), []  # few, so faster than numpy
+    for row, windows in enumerate(counts):
+        pace = _HELD_PACE / windows if windows > _HELD_PACE else 1.0
+        share = (pace if pace > slowest else slowest) if present[row] else 0.0
+        counts[row] = windows = windows + share if windows + share < span else span
+        weights.append(share / windows if windows > 1 else share)
+    return towards(mean, measured, weights), np.array(counts)
+
+
+def towards(mean: Array, measured: Array, weights: list[float]) -> Array:
+    """Each row of `mean`, moved towards `measured` by its weight."""
+    moved: Array = measured - mean
+    if weights.count(weights[0]) == len(weights):
+        moved *= weights[0]
+    else:  # a fifth fewer instructions than broadcasting
+        moved *= np.array(weights)[_row_numbers(moved.shape)]
+    moved += mean
+    return moved
+
+
+@cache
+def _row_numbers(shape: tuple[int, int]) -> Array:
+    rows: Array = np.indices(shape)[0]
+    return rows
 
 
 class Refits:

@@ -120,13 +120,14 @@ class BodyMeter:
             if sensors and not recent.sensors.keys() >= sensors:
                 continue
             try:
-                measured = list(map(float, feature.measure(recent)))
-                if len(measured) != len(names) or math.inf in measured or -math.inf in measured:
+                measured = feature.measure(recent)
+                if len(measured) != len(names) or any(map(math.isinf, measured)):
                     raise EmoedgeError(
                         f"measure gave {measured!r:.60}; give a number or NaN for each of its "
                         f"{len(names)} names"
                     )
-                values.update(zip(names, measured, strict=True))
+                for index, name in enumerate(names):
+                    values[name] = float(measured[index])
             except (Exception, SystemExit) as error:
                 self.failure = _failure(plugin, error)
         return values

@@ -21,8 +21,10 @@ def settling_seconds(preparation: Preparation) -> int:
     return max(preparation.smoothing.max_gap, episodes.max_gap if episodes else 0) + 2
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Second:
+    """One second of samples, as they came."""
+
     offset: float
     """Seconds from the start of the stream to the end of this one."""
     eeg: Array | None
@@ -89,6 +91,7 @@ class Cutter:
         """Of each gap only the first `gap_seconds` are given out; the offsets then jump."""
         self._gap_seconds = gap_seconds or _LONGEST_GAP
         self._shape = (len(info.channels), info.rate)
+        self._lost = np.full(self._shape, np.nan)
         self._rate = info.rate
         self._closed = 0  # whole seconds given out
         self._filled = 0  # samples into the open second
@@ -113,12 +116,14 @@ class Cutter:
             latest = second + len(chunk.eeg) / self._rate + _MOST_EARLY
             queue.put(name, samples, self._shift / self._rate, latest)
         # The first may hold the samples that came just before the gap.
-        seconds = [self._close() for _ in range(min(second - self._closed, self._gap_seconds + 1))]
+        seconds: list[Second] = []
+        while self._closed < second and len(seconds) <= self._gap_seconds:
+            seconds.append(self._close())
         self._closed, self._filled = second, filled
         taken = 0
         while taken < len(chunk.eeg):
             count = min(len(chunk.eeg) - taken, self._rate - self._filled)
-            self._fill(chunk, slice(taken, taken + count))
+            self._fill(chunk, slice(taken, taken + count), count)
             taken += count
             if self._filled == self._rate:
                 seconds.append(self._close())
@@ -130,11 +135,14 @@ class Cutter:
         self._sensors.clear()
         return self._close()
 
-    def _fill(self, chunk: Chunk, part: slice) -> None:
-        place = slice(self._filled, self._filled + part.stop - part.start)
-        if self._eeg is None:
-            self._eeg = np.full(self._shape, np.nan)
-        self._eeg[:, place] = chunk.eeg[part].T
+    def _fill(self, chunk: Chunk, part: slice, count: int) -> None:
+        place = slice(self._filled, self._filled + count)
+        if count == self._rate:
+            self._eeg = chunk.eeg[part].T.astype(float, "C")
+        else:
+            if self._eeg is None:
+                self._eeg = self._lost.copy()
+            self._eeg[:, place] = chunk.eeg[part].T
         if chunk.motion is not None:
             if self._motion is None:
                 self._motion = np.zeros(self._rate)

@@ -11,6 +11,7 @@ from emoedge.contracts.preparation import Preparation
 from emoedge.contracts.signal import Array, StreamInfo
 from emoedge.dsp.filtering import BandPass, common_average, resample
 from emoedge.dsp.quality import Assessed
+from emoedge.dsp.spectrum import Spectrum
 from emoedge.registry import Registry
 
 LOWEST_RATE = 100  # Hz; gamma must lie below half of it
@@ -53,14 +54,18 @@ class FeatureSet:
         )
         self.shape = self.layout.shape
 
-    def compute(self, window: Array) -> Array:
-        """From (channels, samples) to `shape`."""
-        parts = [self._rows(name, one.compute(window)) for name, one in self._features.items()]
-        values = np.concatenate(parts, axis=1, dtype=float)
-        if not math.isfinite(values.sum()):
+    def compute(self, window: Array, spectrum: Spectrum | None = None) -> Array:
+        """From (channels, samples) to `shape`. `spectrum` is that window's, if it is at hand."""
+        parts = []
+        for name, one in self._features.items():
+            from_spectrum = spectrum and getattr(one, "from_spectrum", None)
+            computed = from_spectrum(spectrum) if from_spectrum else one.compute(window)
+            parts.append(self._rows(name, computed))
+        values = np.hstack(parts, dtype=float) if len(parts) > 1 else parts[0].astype(float)
+        if not math.isfinite(np.vdot(values, values)):
             name = next(
                 (n for n, p in zip(self._features, parts, strict=True) if not np.isfinite(p).all()),
-                next(iter(self._features)),  # finite values whose sum overflows
+                next(iter(self._features)),  # finite values whose squares overflow
             )
             raise EmoedgeError(
                 f"feature {name!r}: compute gave NaN or infinity; "
@@ -106,11 +111,19 @@ class Extractor:
             preparation.band_pass, source.rate, len(wanted.channels)
         )
         self._window = preparation.window
+        shaped = self._window > 1 or self._band_pass or self._common_average
+        self._as_gated = not shaped and (source.channels, source.rate) == (
+            wanted.channels,
+            wanted.rate,
+        )
         self._recent: deque[Array] = deque(maxlen=preparation.window)
         self._sound_run = [0] * len(wanted.channels)  # sound seconds in a row
 
     def extract(self, assessed: Assessed) -> tuple[Array, Array]:
         """Features, with a row of NaN where there are none; and which electrodes are sound."""
+        if self._as_gated:  # the window is the gate's second, whose spectrum is at hand
+            valid = assessed.quality.usable.tolist()
+            return self._features_of(assessed.eeg, valid, assessed.sound, assessed.spectrum)
         sound = assessed.sound[self._rows]
         if assessed.eeg is not None:
             self._recent.append(self._condition(assessed.eeg[self._rows], sound))
@@ -121,14 +134,27 @@ class Extractor:
             valid = assessed.quality.usable[self._rows].tolist()
         else:  # a long window dilutes a blink, and waiting for one with none would starve the model
             valid = [run >= self._window for run in self._sound_run]
+        window = None
+        if any(valid):
+            window = self._recent[0] if self._window == 1 else np.concatenate(self._recent, axis=1)
+            window = resample(window, self._samples)
+        return self._features_of(window, valid, sound)
+
+    def _features_of(
+        self,
+        window: Array | None,
+        valid: list[bool],
+        sound: Array,
+        spectrum: Spectrum | None = None,
+    ) -> tuple[Array, Array]:
         if self._all_or_none and not all(valid):
             return np.full(self.features.shape, np.nan), sound & sound.all()
-        if not any(valid):
+        if window is None or not any(valid):
             return np.full(self.features.shape, np.nan), sound
-        window = self._recent[0] if self._window == 1 else np.concatenate(self._recent, axis=1)
-        values = self.features.compute(resample(window, self._samples))
-        if not all(valid):
-            values[np.logical_not(valid)] = np.nan
+        values = self.features.compute(window, spectrum)
+        for row, ok in enumerate(valid):
+            if not ok:
+                values[row] = np.nan
         return values, sound
 
     def _condition(self, eeg: Array, sound: Array) -> Array:

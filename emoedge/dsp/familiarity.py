@@ -1,10 +1,13 @@
 """Tells when the spectrum has left the shape that this wearer's ordinary wear has."""
 
+import math
 from collections.abc import Sequence
+from itertools import compress, starmap
 
 import numpy as np
 
 from emoedge.contracts.signal import Array
+from emoedge.dsp.baseline import towards
 
 _WINDOWS = 4  # quicker than a model's smoothing, so that it speaks before an episode can start
 _RECOVERY = 0.6  # of the limit, so that a signal near it does not flicker
@@ -23,12 +26,11 @@ class Familiarity:
 
     def is_unfamiliar(self, distance: Array, present: Sequence[bool], seen: Sequence[int]) -> bool:
         """`distance` is this second's from the usual. Electrodes not `seen` lately have no say."""
-        step = (distance @ self._to_shape - self._recent) / _WINDOWS
-        self._recent += step if all(present) else step * np.array(present)[:, None]
-        squares = np.einsum("ij,ij->i", self._recent, self._recent).tolist()
-        if known := sorted(one for one, lately in zip(squares, seen, strict=True) if lately):
+        weights = [there / _WINDOWS for there in present]
+        self._recent = towards(self._recent, distance.dot(self._to_shape), weights)
+        if known := sorted(starmap(math.hypot, compress(self._recent.tolist(), seen))):
             # The lower median: over half must agree, as one electrode alone is a matter of contact.
-            share = known[(len(known) - 1) // 2] ** 0.5 / self._limit
+            share = known[(len(known) - 1) // 2] / self._limit
             self.doubtful = share > _RECOVERY
             self._unfamiliar = self.doubtful if self._unfamiliar else share > 1
         return self._unfamiliar and any(seen)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from emoedge.contracts.preparation import Preparation
 from emoedge.contracts.signal import Array, Chunk, StreamInfo
@@ -17,7 +17,7 @@ from emoedge.registry import Registry
 _OFF_THE_SKIN = ("not_worn", "poor_contact")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Frame:
     """One second, ready for a model. Rows are the observer's channels."""
 
@@ -36,11 +36,16 @@ class Frame:
     """The preparation's body inputs, as `values` has the features. None if it has none."""
     body_ready: Array | None = None
 
-    def spoilt(self, min_usable: float, rows: Array | slice = slice(None)) -> Reason | None:
+    def spoilt(self, min_usable: float) -> Reason | None:
         """Why a model of these electrodes can make nothing of this second's EEG, if it cannot."""
         if self.quality.reason or self.unfamiliar:
             return self.quality.reason or "unfamiliar"
-        return shortfall(self.sound[rows], self.ready[rows], min_usable)
+        return shortfall(self.sound, self.ready, min_usable)
+
+    def of_rows(self, rows: Array) -> "Frame":
+        """With only some of its electrodes."""
+        picked = {name: getattr(self, name)[rows] for name in ("raw", "values", "sound", "ready")}
+        return replace(self, **picked)
 
 
 class Observer:
@@ -87,6 +92,6 @@ def assess_stream(
 def shortfall(sound: Array, ready: Array, min_usable: float) -> Reason | None:
     """Why these electrodes are too few for a state, if they are."""
     needed = min_usable * len(sound)
-    if sum(ready.tolist()) >= needed:
+    if ready.tolist().count(True) >= needed:
         return None
     return "warming_up" if sound.sum() >= needed else "poor_contact"

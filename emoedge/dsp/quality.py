@@ -8,7 +8,7 @@ import numpy as np
 from emoedge.contracts.signal import Array, StreamInfo
 from emoedge.contracts.state import Contact, Quality, Reason
 from emoedge.dsp.cutting import Second
-from emoedge.dsp.spectrum import Spectrum, band_powers
+from emoedge.dsp.spectrum import Spectrum
 from emoedge.electrodes import mirrored_pairs
 
 # Slow swings, rhythms and fast noise, in Hz. All lie below mains hum, which alone is harmless.
@@ -34,8 +34,10 @@ _LONGEST_BRIDGE = 2  # or steady blinking would freeze the state
 _LONGEST_JAW = 10  # noise that lasts is the contact's
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Assessed:
+    """One second of EEG, with the quality gate's verdict."""
+
     offset: float
     eeg: Array | None
     """(channels, rate), finite, with holes filled in."""
@@ -55,14 +57,15 @@ class Assessed:
 class _Electrode:
     """What must be remembered of one electrode from second to second."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self.name = name
         self.contact: Contact = "poor"
         self.calm_fast = float("inf")
         self.settling = 0
         self.bridged = 0
 
     def is_tense(self, fast: float) -> bool:
-        return fast > max(_FAST_JAW, _JAW_RISE * self.calm_fast)
+        return fast > _FAST_JAW and fast > _JAW_RISE * self.calm_fast
 
     def judge(self, slow: float, rhythm: float, fast: float, dead: bool, ocular: bool) -> None:
         swinging = not ocular and (slow > _SLOW_POOR or rhythm > _RHYTHM_POOR)
@@ -73,7 +76,8 @@ class _Electrode:
         else:
             unsteady = fast > _FAST_FAIR or (slow > _SLOW_FAIR and not ocular)
             self.contact = "fair" if unsteady else "good"
-            self.calm_fast = min(fast, 0.9 * self.calm_fast + 0.1 * fast) * 1.02
+            followed = 0.9 * self.calm_fast + 0.1 * fast
+            self.calm_fast = (followed if followed < fast else fast) * 1.02
 
     def should_bridge(self, disturbed: bool) -> bool:
         self.bridged = self.bridged + 1 if disturbed and self.bridged < _LONGEST_BRIDGE else 0
@@ -81,28 +85,30 @@ class _Electrode:
 
 
 class QualityGate:
+    """Judges one stream's seconds, in order."""
+
     def __init__(self, info: StreamInfo) -> None:
         self._info = info
         self._twins = mirrored_pairs(info.channels)
-        self._electrodes = [_Electrode() for _ in info.channels]
+        self._electrodes = [_Electrode(name) for name in info.channels]
         self._none = np.zeros(len(info.channels), bool)
         self._jaw_seconds = 0
 
     def assess(self, second: Second) -> Assessed:
         eeg, losses, railed = _inspect(second.eeg)
         if eeg is None:
-            self._electrodes = [_Electrode() for _ in self._electrodes]
+            self._electrodes = [_Electrode(name) for name in self._info.channels]
             silence = Quality(self._contact(), self._none, "no_signal", loss=1.0)
             return Assessed(second.offset, None, silence, self._none)
 
-        spectrum = Spectrum(eeg)
+        spectrum = Spectrum(eeg, self._info.rate)
         levels = np.sqrt(spectrum.band_powers(_BANDS)).tolist()
-        lost = [loss > _MOST_LOSS for loss in losses]
-        dead = [
-            (stuck or _is_flat(*level)) and not gone
-            for stuck, level, gone in zip(railed, levels, lost, strict=True)
-        ]
-        ocular = self._ocular(eeg, levels)
+        lost, dead = [], []
+        for index, (slow, rhythm, fast) in enumerate(levels):
+            flat = fast < _CONVERTER_NOISE and _is_flat(slow, rhythm, fast)
+            lost.append(losses[index] > _MOST_LOSS)
+            dead.append((railed[index] or flat) and not lost[index])
+        ocular = self._ocular(spectrum, levels)
         jaw = self._is_jaw(levels, dead)
         movement = _is_moving(second.motion)
 
@@ -118,40 +124,33 @@ class QualityGate:
             usable.append(sound[-1] and not bridged)
 
         reason = _common_reason(sound, dead, lost, jaw or movement)
-        quality = Quality(
-            self._contact(),
-            self._none if reason else np.array(usable),
-            reason,
-            loss=sum(losses) / len(losses),
-            blink=bool(ocular) and any(sound),
-            jaw=jaw,
-            movement=movement,
-        )
-        trusted = self._none if reason else np.array(sound)
-        return Assessed(second.offset, eeg, quality, trusted, spectrum)
+        in_contact = self._none if reason else np.array(sound)
+        trusted = in_contact if reason or usable == sound else np.array(usable)
+        loss, blink = sum(losses) / len(losses), bool(ocular) and any(sound)
+        quality = Quality(self._contact(), trusted, reason, loss, blink, jaw, movement)
+        return Assessed(second.offset, eeg, quality, in_contact, spectrum)
 
     def _contact(self) -> dict[str, Contact]:
-        pairs = zip(self._info.channels, self._electrodes, strict=True)
-        return {name: electrode.contact for name, electrode in pairs}
+        return {electrode.name: electrode.contact for electrode in self._electrodes}
 
-    def _ocular(self, eeg: Array, levels: list[list[float]]) -> set[int]:
+    def _ocular(self, spectrum: Spectrum, levels: list[list[float]]) -> set[int]:
         """The electrodes whose slow swing is shared with their twin on the other side."""
         found: set[int] = set()
         for left, right in self._twins:
             slow_left, slow_right = levels[left][0], levels[right][0]
-            if _SLOW_DISTURBED < max(slow_left, slow_right) < _SLOW_NO_BLINK:
-                apart = band_powers(eeg[left] - eeg[right], self._info.rate, _BANDS)[0]
+            larger = slow_left if slow_left > slow_right else slow_right
+            if _SLOW_DISTURBED < larger < _SLOW_NO_BLINK:
+                apart = spectrum.powers_between(left, right, _BANDS)[0]
                 if apart < _TWIN_DIFFERENCE * (slow_left**2 + slow_right**2):
                     found.update((left, right))
         return found
 
     def _is_jaw(self, levels: list[list[float]], dead: list[bool]) -> bool:
         """Muscle noise rises at once on both sides of the head."""
-        tense = [
-            one.is_tense(level[2]) and not gone
-            for one, level, gone in zip(self._electrodes, levels, dead, strict=True)
-        ]
-        both_sides = any(tense[left] and tense[right] for left, right in self._twins)
+        both_sides, electrodes = False, self._electrodes
+        for left, right in self._twins:
+            if electrodes[left].is_tense(levels[left][2]) and not (dead[left] or dead[right]):
+                both_sides |= electrodes[right].is_tense(levels[right][2])
         self._jaw_seconds = self._jaw_seconds + 1 if both_sides else 0
         return 0 < self._jaw_seconds <= _LONGEST_JAW
 
@@ -159,6 +158,8 @@ class QualityGate:
 def _common_reason(
     sound: list[bool], dead: list[bool], lost: list[bool], artifact: bool
 ) -> Reason | None:
+    if all(sound):
+        return "artifact" if artifact else None
     half = len(sound) / 2
     if sum(lost) >= half:
         return "packet_loss"
@@ -173,7 +174,7 @@ def _inspect(eeg: Array | None) -> tuple[Array | None, list[float], list[bool]]:
     """Finite samples, the share that each channel lost, and which have hit the rails."""
     if eeg is None:
         return None, [], []
-    bottom, top = float(eeg.min()), float(eeg.max())
+    bottom, top = eeg.item(eeg.argmin()), eeg.item(eeg.argmax())  # a third of the cost of `min`
     if top - bottom < _RAIL_SPAN and abs(top) < _LARGEST:  # the usual case; NaN fails it
         return eeg, [0.0] * len(eeg), [False] * len(eeg)
     present = np.isfinite(eeg)

@@ -16,7 +16,8 @@ BANDS = {
     "gamma": (31.0, 46.0),
 }
 
-_SHORT = 256  # samples; up to here one product of matrices takes half the time of an FFT
+_FEW = 16  # channels, for which a taper each is cheaper than broadcasting one
+_TWO_PI_E = 2 * np.pi * np.e
 
 
 def band_powers(
@@ -26,53 +27,39 @@ def band_powers(
 
     A sine of amplitude A well inside a band gives A²/2 at any rate and length.
     """
-    samples = window.shape[-1]
-    transform, weights = _plan(samples, rate, tuple(bands))
-    if samples <= _SHORT:
-        parts = window @ transform
-    else:
-        spectrum = np.fft.rfft((window - window.mean(axis=-1, keepdims=True)) * transform)
-        parts = np.concatenate([spectrum.real, spectrum.imag], axis=-1)
-    powers: Array = (parts * parts) @ weights
-    return powers
+    rows = np.ascontiguousarray(window, float).reshape(-1, window.shape[-1])
+    powers = Spectrum(rows, rate).band_powers(tuple(bands))
+    return powers.reshape(*window.shape[:-1], powers.shape[1])
 
 
 class Spectrum:
-    """The power at each frequency of one second, which the gate and the features share."""
+    """The power at each frequency of a window. The gate and the features share one each second."""
 
-    def __init__(self, eeg: Array) -> None:
-        """From (channels, rate)."""
-        self._rate = rate = eeg.shape[1]
-        self._bins = bins = np.fft.rfft((eeg - eeg[:, :1]) * _taper(rate))
-        # A constant reaches only the first two bins of a Hann window. This takes the mean out.
-        mean = (eeg.sum(axis=1) - eeg[:, 0] * rate) / rate
-        bins[:, 0] -= mean * rate / 2
-        bins[:, 1] += mean * rate / 4
-        parts = bins.view(float)
-        self._squares = parts * parts
+    def __init__(self, window: Array, rate: float) -> None:
+        """From (channels, samples) in µV."""
+        self._samples, self._rate = window.shape[1], rate
+        averaging, taper = _windowing(self._samples, len(window) if len(window) <= _FEW else 1)
+        tapered = np.subtract(window, window.dot(averaging), order="C")
+        tapered *= taper
+        # The real and imaginary part of each frequency, side by side.
+        self._parts = np.fft.rfft(tapered).view(float)
+        self._squares = self._parts * self._parts
 
     def band_powers(self, bands: tuple[tuple[float, float], ...]) -> Array:
-        """As `band_powers` gives them: (channels, bands)."""
-        powers: Array = self._squares.dot(_weights(self._rate, bands))
+        """The variance in each band, in µV²: (channels, bands)."""
+        powers: Array = self._squares.dot(_weights(self._samples, self._rate, bands))
         return powers
 
-
-@lru_cache(maxsize=32)
-def _taper(samples: int) -> Array:
-    return np.hanning(samples + 1)[:-1]  # periodic, so that a whole number of cycles cannot leak
-
-
-@lru_cache(maxsize=64)
-def _weights(rate: int, bands: tuple[tuple[float, float], ...]) -> Array:
-    frequencies = np.arange(rate // 2 + 1).repeat(2)
-    inside = np.stack([(frequencies >= low) & (frequencies < high) for low, high in bands], axis=1)
-    weights: Array = inside * 2 / (rate * np.sum(_taper(rate) ** 2))
-    return weights
+    def powers_between(self, one: int, other: int, bands: tuple[tuple[float, float], ...]) -> Array:
+        """The same for the difference of two channels: (bands,)."""
+        apart = self._parts[one] - self._parts[other]
+        powers: Array = (apart * apart).dot(_weights(self._samples, self._rate, bands))
+        return powers
 
 
 def differential_entropy(powers: Array) -> Array:
     """½ ln(2πeσ²), with a floor that keeps a flat line finite."""
-    entropy: Array = 0.5 * np.log(2 * np.pi * np.e * np.maximum(powers, 1e-6))
+    entropy: Array = 0.5 * np.log(_TWO_PI_E * np.maximum(powers, 1e-6))
     return entropy
 
 
@@ -84,14 +71,16 @@ def against_neighbours(bands: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _plan(samples: int, rate: float, bands: tuple[tuple[float, float], ...]) -> tuple[Array, Array]:
-    """A matrix for a short window or the taper for a long one; and the weights of the squares."""
+def _windowing(samples: int, rows: int = 1) -> tuple[Array, Array]:
+    """A column that takes the mean, and a Hann taper in each row."""
     taper = np.hanning(samples + 1)[:-1]  # periodic, so that a whole number of cycles cannot leak
-    frequencies = np.arange(samples // 2 + 1) * rate / samples
+    return np.full((samples, 1), 1 / samples), np.tile(taper, (rows, 1))
+
+
+@lru_cache(maxsize=64)
+def _weights(samples: int, rate: float, bands: tuple[tuple[float, float], ...]) -> Array:
+    """(parts, bands): what each squared part of a spectrum adds to each band."""
+    frequencies = (np.arange(samples // 2 + 1) * rate / samples).repeat(2)
     inside = np.stack([(frequencies >= low) & (frequencies < high) for low, high in bands], axis=1)
-    weights = inside * 2 / (samples * np.sum(taper**2))
-    if samples > _SHORT:
-        return taper, np.vstack([weights, weights])
-    wanted = inside.any(axis=1)
-    responses = np.fft.rfft((np.eye(samples) - 1 / samples) * taper)[:, wanted]
-    return np.hstack([responses.real, responses.imag]), np.vstack([weights[wanted]] * 2)
+    weights: Array = inside * 2 / (samples * np.sum(_windowing(samples)[1] ** 2))
+    return np.asfortranarray(weights)

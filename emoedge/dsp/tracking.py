@@ -6,7 +6,7 @@ import numpy as np
 
 from emoedge.contracts.preparation import Preparation, Smoothing
 from emoedge.contracts.signal import Array
-from emoedge.dsp.baseline import Baseline, Refits
+from emoedge.dsp.baseline import Baseline, Refits, towards
 from emoedge.dsp.familiarity import Familiarity
 from emoedge.dsp.spectrum import against_neighbours
 
@@ -62,10 +62,16 @@ class Tracker:
 
         `off` says that samples came, but no electrode was on the skin.
         """
-        present = [not math.isnan(first) for first in raw[:, 0].tolist()]
-        measured = raw if all(present) else np.where(np.isnan(raw), 0.0, raw)
-        gains = np.array([one.gain(ok) for one, ok in zip(self._filters, present, strict=True)])
-        seen = [one.seen for one in self._filters]
+        present, gains, seen, warm = [], [], [], []
+        measured = raw.astype(float)
+        for row, one in enumerate(self._filters):
+            there = not math.isnan(raw.item(row, 0))
+            if not there:
+                measured[row] = 0.0
+            present.append(there)
+            gains.append(one.gain(there))
+            seen.append(one.seen)
+            warm.append(one.seen >= self._warm_up)
         if self.baseline:
             if self._familiarity:
                 self.baseline.update_usual(measured, present, held=self._familiarity.doubtful)
@@ -73,16 +79,16 @@ class Tracker:
                 self.unfamiliar = self._familiarity.is_unfamiliar(distance, present, seen)
             self._follow(self.baseline, measured, present, off)
             if self._from_baseline:  # then it is the distance from the baseline that is smoothed
-                measured = measured - self.baseline.mean
-        values = self._mean = self._mean + gains[:, None] * (measured - self._mean)
+                measured -= self.baseline.mean
+        values = self._mean = towards(self._mean, measured, gains)
         if self.baseline and not self._from_baseline:
             values = values - self.baseline.mean
         if self._contrasts is not None:
-            values = values @ self._contrasts
+            values = values.dot(self._contrasts)
         if not all(seen):
             known = np.array(seen)[:, None] > 0
             self._mean, values = self._mean * known, np.where(known, values, np.nan)
-        return values, np.array([count >= self._warm_up for count in seen])
+        return values, np.array(warm)
 
     def skip(self, seconds: float) -> None:
         """Tell a holding baseline of time that it was not fed, in which the band may have moved."""

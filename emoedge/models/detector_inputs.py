@@ -31,6 +31,7 @@ class DetectorInputs:
         self._body = [whole.body.index(name) for name in body]
         contrasts = against_neighbours(whole.shape[1]).astype(np.float32)
         self._contrasts = contrasts if neighbours else None
+        self._takes_all = isinstance(self._rows, slice) and not (whole.body or neighbours)
         names = (*(f"{one}_{column}" for one in channels for column in whole.columns), *body)
         self.layout = Layout(("all",), {"inputs": names}) if body else electrodes
         """What the detector's trainer and classifier are given."""
@@ -54,6 +55,8 @@ class DetectorInputs:
             bands = np.zeros_like(whole.values) if spoilt else whole.values
             return Observation(self.values(bands, whole.body), np.ones(1, bool), whole.offset)
         if whole.spoilt or self._rows is None:
-            return whole.spoilt or "warming_up"
+            return whole.spoilt or "low_confidence"
+        if self._takes_all:
+            return whole
         usable = np.ones(1, bool) if self._body else whole.usable[self._rows]
         return Observation(self.values(whole.values, whole.body), usable, whole.offset)

@@ -25,14 +25,16 @@ from emoedge.models.detectors import Detectors
 from emoedge.models.manifest import Manifest
 from emoedge.registry import Registry
 
-_DIGITS = 4  # finer than any model is calibrated, and short in a message
+_STEPS = 10_000  # of a probability: finer than any model is calibrated, and short in a message
 _SUM_TOLERANCE = 0.05  # int8 outputs come in steps of 1/256, and add up to 1 only roughly
 # Of the way from chance to certainty. It drops only near ties, and so costs little coverage.
 _LEAD_OVER_CHANCE = 0.1
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Decision:
+    """A classifier's prediction, checked and rounded."""
+
     label: str
     probabilities: Mapping[str, float]
     confident: bool
@@ -54,6 +56,7 @@ class Model:
         self._min_confidence = (
             chance + _LEAD_OVER_CHANCE * (1 - chance) if min_confidence is None else min_confidence
         )
+        self._awake = [np.inf if one.awake is None else one.awake for one in manifest.body]
         kept = manifest.kept_channels
         # The rows that `decide` takes. An average reference needs those not selected too.
         self.channels = manifest.channels if manifest.common_average else kept
@@ -77,6 +80,7 @@ class Model:
         )
         if self._scaler.mean.shape != layout.shape:
             raise EmoedgeError("its scaling does not match its channels; export it again")
+        self._scales = self._scaler.changes_values
         self._parts = ModelParts(layout, self.manifest.classes, payloads)
         self._classifier: Classifier | None = self._new_classifier()
         self._asked = False
@@ -95,19 +99,28 @@ class Model:
 
     def judge(self, frame: Frame) -> Decision | Reason:
         """Decide a second over `self.channels`, or say why not. Raises on nonsense."""
-        rows = self._rows
-        ready, reason = frame.ready[rows], frame.spoilt(self.manifest.min_usable, rows)
+        if not isinstance(self._rows, slice):
+            frame = frame.of_rows(self._rows)
+        reason = frame.spoilt(self.manifest.min_usable)
         if frame.body is None or frame.body_ready is None:
             if reason:
                 return reason
-            return self._ask(
-                Observation(self._scaler.apply(frame.values[rows]), ready, frame.offset)
-            )
+            return self._ask(Observation(self._inputs(frame), frame.ready, frame.offset))
         if reason and not (frame.quality.worn and frame.body_ready.any()):
             return reason
-        values, usable = self._scaler.apply(frame.values[rows]), ready & (reason is None)
+        if frame.unfamiliar and not (frame.body_ready & (frame.body > self._awake)).any():
+            return reason or "unfamiliar"
+        values, usable = (
+            self._inputs(frame),
+            frame.ready & (reason is None),
+        )
         body = np.where(frame.body_ready, frame.body, 0.0).astype(np.float32)
         return self._ask(Observation(values, usable, frame.offset, body, frame.body_ready, reason))
+
+    def _inputs(self, frame: Frame) -> Array:
+        if self._scales or False in frame.ready.tolist():
+            return self._scaler.apply(frame.values)
+        return frame.values.astype(np.float32)  # nothing to scale or to estimate
 
     def decide(
         self, values: Array, sound: Array, ready: Array, offset: float = 0.0
@@ -163,10 +176,11 @@ class Model:
         if not abs(total - 1) < _SUM_TOLERANCE or min(shares) < 0:
             shown = ", ".join(f"{share:.3g}" for share in shares)
             raise self._fault(f"gave {shown:.80}; give probabilities that add up to 1")
-        probabilities = {
-            name: round(share / total, _DIGITS) for name, share in zip(classes, shares, strict=True)
-        }
-        label = max(probabilities, key=probabilities.__getitem__)
+        probabilities, label = {}, classes[0]
+        for index, name in enumerate(classes):
+            probabilities[name] = round(shares[index] / total * _STEPS) / _STEPS
+            if probabilities[name] > probabilities[label]:
+                label = name
         valence = prediction.valence
         if valence is None and "positive" in probabilities and "negative" in probabilities:
             valence = probabilities["positive"] - probabilities["negative"]
@@ -177,9 +191,9 @@ class Model:
     def _unit(self, value: float | None) -> float | None:
         if value is None:
             return None
-        if np.ndim(value) or not -1 <= value <= 1:
+        if not (isinstance(value, float) or np.ndim(value) == 0) or not -1 <= value <= 1:
             raise self._fault("gave a bad valence or arousal; give one number from -1 to 1")
-        return round(float(value), _DIGITS)
+        return round(float(value) * _STEPS) / _STEPS
 
     def _fault(self, what: str) -> EmoedgeError:
         return EmoedgeError(f"classifier {self.manifest.classifier.name!r}: predict {what}")

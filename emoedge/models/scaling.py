@@ -42,7 +42,7 @@ class Scaler:
 
     def apply(self, values: Array) -> Array:
         """For (..., channels, columns). A missing electrode strays as the others do on average."""
-        if math.isnan(values.sum()):
+        if math.isnan(np.vdot(values, values)):
             missing = np.isnan(values)
             strays = np.where(missing, 0.0, (values - self.mean) / self.spread)
             present = np.maximum((~missing).sum(axis=-2, keepdims=True), 1)
@@ -50,6 +50,10 @@ class Scaler:
             values = np.where(missing, self.mean + self.spread * typical, values)
         scaled: Array = ((values - self.offset) / self.scale).astype(np.float32)
         return scaled
+
+    @property
+    def changes_values(self) -> bool:
+        return bool(self.offset.any() or (self.scale != 1).any())
 
 
 def _nonzero(divisor: Array) -> Array:

@@ -24,7 +24,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _KEPT_SECONDS = 40  # enough to fill the longest window and warm up a new model
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Step:
     """All that the pipeline made of one second."""
 

@@ -47,29 +47,36 @@ class Asymmetry:
         self._frontal = [pair for pair in self._pairs if channels[pair[0]].startswith(("AF", "F"))]
 
     def predict(self, observation: Observation) -> Prediction | Reason:
-        usable = observation.usable.tolist()
-        # Differential entropy is half the log of power, plus a constant.
-        theta, alpha, beta, gamma = (2 * observation.values[:, self._bands]).T.tolist()
-        worn = [(left, right) for left, right in self._pairs if usable[left] and usable[right]]
+        usable, rows = observation.usable.tolist(), observation.values.tolist()
+        theta, alpha, beta, gamma = self._bands
+        worn, quiet = [], []
+        for pair in self._pairs:
+            if usable[pair[0]] and usable[pair[1]]:
+                worn.append(pair)
+                # Differential entropy is half the log of power, plus a constant: hence each 2.
+                if 2 * abs(rows[pair[1]][gamma] - rows[pair[0]][gamma]) < _NOISE_SHIFT:
+                    quiet.append(pair)
         if not worn:
             return "poor_contact"
         # Noise on one side hides the alpha under it, so a quiet pair is better if there is one.
-        trusted = [pair for pair in worn if abs(gamma[pair[1]] - gamma[pair[0]]) < _NOISE_SHIFT]
-        trusted = trusted or worn
+        trusted = quiet or worn
         # The literature is about the forehead; the other pairs only stand in for it.
         pairs = [pair for pair in trusted if pair in self._frontal] or trusted
-        asymmetry = sum(
-            _prominence(*(band[right] - band[left] for band in (theta, alpha, beta)))
-            for left, right in pairs
-        ) / len(pairs)
-        ratios = [beta[index] - alpha[index] for pair in trusted for index in pair]
+        asymmetry = ratio = 0.0
+        for pair in trusted:
+            left, right = rows[pair[0]], rows[pair[1]]
+            ratio += (left[beta] - left[alpha] + right[beta] - right[alpha]) / len(trusted)
+            if pair in pairs:
+                shifts = (
+                    right[theta] - left[theta],
+                    right[alpha] - left[alpha],
+                    right[beta] - left[beta],
+                )
+                asymmetry += 2 * _prominence(*shifts) / len(pairs)
         positive = _step(asymmetry / self._zone - 1)
         negative = _step(-asymmetry / self._zone - 1)
-        return Prediction(
-            (positive, max(0.0, 1 - positive - negative), negative),
-            valence=math.tanh(asymmetry),
-            arousal=math.tanh(sum(ratios) / len(ratios)),
-        )
+        shares = (positive, max(0.0, 1 - positive - negative), negative)
+        return Prediction(shares, math.tanh(asymmetry), math.tanh(ratio))
 
 
 def _prominence(theta: float, alpha: float, beta: float) -> float:
@@ -77,7 +84,8 @@ def _prominence(theta: float, alpha: float, beta: float) -> float:
 
     Contact moves all three, the eyes move theta most and muscle beta. Each of those gives 0.
     """
-    return max(alpha - max(theta, beta), 0.0) + min(alpha - min(theta, beta), 0.0)
+    low, high = (theta, beta) if theta < beta else (beta, theta)
+    return alpha - high if alpha > high else alpha - low if alpha < low else 0.0
 
 
 def _step(distance: float) -> float:

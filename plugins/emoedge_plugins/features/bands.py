@@ -11,8 +11,8 @@ from emoedge.api import (
     EmoedgeError,
     FeaturePlugin,
     Options,
+    Spectrum,
     StreamInfo,
-    band_powers,
     differential_entropy,
     hookimpl,
 )
@@ -46,7 +46,10 @@ class BandFeature:
 
 class DifferentialEntropy(BandFeature):
     def compute(self, window: Array) -> Array:
-        return differential_entropy(band_powers(window, self._rate, self._edges))
+        return self.from_spectrum(Spectrum(window, self._rate))
+
+    def from_spectrum(self, spectrum: Spectrum) -> Array:
+        return differential_entropy(spectrum.band_powers(self._edges))
 
 
 class PowerDensity(BandFeature):
@@ -56,7 +59,10 @@ class PowerDensity(BandFeature):
         self._decibels = options.decibels
 
     def compute(self, window: Array) -> Array:
-        density: Array = band_powers(window, self._rate, self._edges) / self._widths
+        return self.from_spectrum(Spectrum(window, self._rate))
+
+    def from_spectrum(self, spectrum: Spectrum) -> Array:
+        density: Array = spectrum.band_powers(self._edges) / self._widths
         return 10 * np.log10(np.maximum(density, 1e-9)) if self._decibels else density
 
 

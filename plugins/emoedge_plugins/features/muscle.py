@@ -5,6 +5,7 @@ hum, or has been so all along.
 """
 
 import math
+from math import sqrt
 
 from emoedge.api import BodyFeaturePlugin, Options, RecentSignal, StreamInfo, hookimpl
 
@@ -42,12 +43,12 @@ class _Pair:
     def level(self, powers: list[list[float]], offset: float) -> float:
         left, right = powers[self._left], powers[self._right]
         quieter, louder = (left, right) if left[2] <= right[2] else (right, left)
-        level, loudest, hum = quieter[2] ** 0.5, louder[2] ** 0.5, quieter[1] ** 0.5
+        level, loudest, hum = sqrt(quieter[2]), sqrt(louder[2]), sqrt(quieter[1])
         if level < _FLAT:
             return math.nan
         if loudest <= _CALM:
             self._calm_at = self._believed_at = offset
-            self._calm_hum = max(hum, louder[1] ** 0.5)
+            self._calm_hum = sqrt(louder[1]) if louder[1] > quieter[1] else hum
             return level
         if level <= _QUIET:
             return level
