@@ -5,6 +5,7 @@ that is broken. Passing shows that a plugin fits in, not that it is accurate.
 """
 
 import asyncio
+import copy
 import json
 import tempfile
 from collections.abc import Mapping
@@ -19,6 +20,7 @@ from emoedge.contracts.features import Choice
 from emoedge.contracts.learning import Examples
 from emoedge.contracts.options import parse_options
 from emoedge.contracts.plugins import (
+    BodyFeaturePlugin,
     ClassifierPlugin,
     FeaturePlugin,
     Plugin,
@@ -28,11 +30,14 @@ from emoedge.contracts.plugins import (
     TrainerPlugin,
 )
 from emoedge.contracts.preparation import Preparation
-from emoedge.contracts.signal import Chunk, Packet, Source, Status, StreamInfo
+from emoedge.contracts.signal import Array, Chunk, Packet, SensorSamples, Source, Status, StreamInfo
 from emoedge.contracts.sinks import DeviceInfo, Health, Reading, Roster
 from emoedge.daemon.loading import IdleAppliance
-from emoedge.dsp.cutting import Cutter
+from emoedge.dsp.body import BodyMeter
+from emoedge.dsp.cutting import Cutter, cut_stream
 from emoedge.dsp.observing import Observer, assess_stream
+from emoedge.dsp.quality import QualityGate
+from emoedge.dsp.spectrum import Spectrum
 from emoedge.models.bundle import Bundle
 from emoedge.models.fitting import Recipe, fit_bundle
 from emoedge.models.model import Model, untrained_bundle
@@ -41,6 +46,7 @@ from emoedge.registry import Registry
 from emoedge.simulation import Mood, SimulatedPerson, mood_gains
 
 __all__ = [
+    "check_body_feature",
     "check_classifier",
     "check_feature",
     "check_selector",
@@ -51,6 +57,8 @@ __all__ = [
 
 _MUSE = StreamInfo(origin="simulated")
 _MOODS: tuple[Mood, ...] = ("negative", "positive")
+_ONE_WAY = 0.8
+_OWN_STATE = "one wearer's signal changed the next one's results; keep state in the instance alone"
 _PATIENCE_SECONDS = 60  # a radio may need most of that to find and start its headband
 
 
@@ -78,6 +86,22 @@ def check_feature(plugin: FeaturePlugin, /, **options: Any) -> None:
         _expect(np.isfinite(values).all(), "compute must be finite, even for a flat electrode")
         _expect(np.array_equal(window, given), "compute must not change its window")
         _expect(np.array_equal(values, feature.compute(window)), "compute must keep no state")
+        if from_spectrum := getattr(feature, "from_spectrum", None):
+            alike = np.allclose(from_spectrum(Spectrum(window, _MUSE.rate)), values)
+            _expect(alike, "from_spectrum must give what compute gives")
+
+
+def check_body_feature(plugin: BodyFeaturePlugin, /, **options: Any) -> None:
+    """It gives a number or NaN for each name from any signal, and shares no state."""
+    settings, registry = parse_options(plugin.options, options), Registry()
+    names = plugin.create(settings, _MUSE).names
+    _expect(len(set(names)) == len(names) > 0, "names must be distinct")
+    registry.body_features.by_name[plugin.name] = BodyFeaturePlugin(
+        plugin.name, lambda _, info: plugin.create(settings, info)
+    )
+    first, _, again = (_body_values(registry, seed) for seed in (0, 1, 0))
+    _expect(np.isfinite(first).any(), "it never gave a value")
+    _expect(np.array_equal(first, again, equal_nan=True), _OWN_STATE)
 
 
 def check_selector(plugin: SelectorPlugin, /, **options: Any) -> None:
@@ -93,13 +117,17 @@ def check_selector(plugin: SelectorPlugin, /, **options: Any) -> None:
 def check_classifier(
     plugin: ClassifierPlugin, /, bundle: Path | None = None, **options: Any
 ) -> None:
-    """It gives sound states, also with an electrode off. A trained one needs a Muse `bundle`."""
+    """It gives sound states, also with an electrode off, and keeps nothing of a last wearer.
+
+    A trained one needs a Muse `bundle`.
+    """
     registry = _registry_with(plugin)
     _expect(bundle or plugin.classes, "give a bundle, or classes if it needs no training")
     loaded = (
         Bundle.load(bundle) if bundle else untrained_bundle(plugin.name, options, _MUSE, registry)
     )
     _expect(loaded.manifest.classifier.name == plugin.name, "the bundle is another classifier's")
+    _expect_clean_handover(loaded, registry)
     _expect_states(loaded, registry)
 
 
@@ -152,6 +180,56 @@ def _expect_states(bundle: Bundle, registry: Registry) -> None:
     _expect(any(reading.state.reason is None for reading in readings), "it never gave a state")
 
 
+def _expect_clean_handover(bundle: Bundle, registry: Registry) -> None:
+    pipeline, runs = Pipeline(_MUSE, Model(bundle, registry, min_confidence=0)), []
+    for seed in (0, 1, 0):
+        chunks = _wear(seed, _MOODS[seed])
+        shares = [step.state.probabilities for step in pipeline.run(chunks)]
+        runs.append(
+            np.array([[one.get(name, 0) for name in bundle.manifest.classes] for one in shares])
+        )
+        pipeline.forget_signal()
+        pipeline.baseline = None
+    # A classifier that draws random numbers differs both ways, and what is carried over one way.
+    apart = runs[2] - runs[0]
+    _expect((np.abs(apart.sum(axis=0)) <= _ONE_WAY * np.abs(apart).sum(axis=0)).all(), _OWN_STATE)
+
+
+def _body_values(registry: Registry, seed: int) -> Array:
+    """Good wear; then flat, huge and lost EEG; then no other sensors; then silence."""
+    chunks = _wear(seed, "neutral")
+    for index, factor in ((-9, 0.0), (-8, 1e4), (-7, np.nan)):
+        chunks[index].eeg[:] *= factor
+    chunks += [Chunk(0, _signal("neutral", 35, seed).eeg), Chunk(90 * _MUSE.rate, chunks[0].eeg)]
+    gate, meter, rows = QualityGate(_MUSE), BodyMeter(_MUSE, registry), []
+    for second in cut_stream(_MUSE, chunks):
+        assessed = gate.assess(second)
+        given = [assessed.eeg, *(one.values for one in second.sensors.values())]
+        before = copy.deepcopy(given)
+        rows.append(list(meter.measure(second, assessed).values()))
+        if meter.failure:
+            raise AssertionError(f"at second {second.offset:g}, {meter.failure}") from meter.failure
+        _expect(all(map(np.array_equal, given, before)), "measure must not change its signal")
+    return np.array(rows)
+
+
+def _wear(seed: int, mood: Mood) -> list[Chunk]:
+    """40 seconds, with every sensor."""
+    person, gains = SimulatedPerson(seed, _MUSE), mood_gains(mood, _MUSE.channels)
+    return [
+        Chunk(second * _MUSE.rate, person.second(gains), sensors=person.sensors(second))
+        for second in range(40)
+    ]
+
+
+def _expect_samples(name: str, samples: SensorSamples) -> None:
+    offsets, values = samples.offsets, samples.values
+    fits = offsets.ndim == 1 and values.ndim == 2 and len(values) == len(offsets)
+    _expect(fits, f"{name} must have an offset for each row of (samples, channels)")
+    _expect((np.diff(offsets) > 0).all(), f"the offsets of {name} must rise")
+    _expect(name not in ("acc", "gyro") or values.shape[1] == 3, f"{name} must have x, y and z")
+
+
 def _registry_with(*plugins: Plugin) -> Registry:
     registry = Registry.discover()
     for catalogue in registry.catalogues:
@@ -177,7 +255,7 @@ def _readings(model: Model) -> list[Reading]:
         step = pipeline.step(second)
         if step.failure:
             raise AssertionError(f"it failed at second {second.offset:g}") from step.failure
-        readings.append(Reading(step.state, step.assessed.quality, second.eeg))
+        readings.append(Reading(step.state, step.assessed.quality, second.eeg, second.sensors))
     return readings
 
 
@@ -210,6 +288,8 @@ async def _read_a_second(source: Source) -> None:
                 _expect(event.eeg.shape == expected, "eeg must be (samples, channels)")
                 _expect(event.motion is None or len(event.motion) == count, "motion must fit eeg")
                 _expect(event.index >= position, "chunks must not overlap")
+                for name, samples_of_sensor in event.sensors.items():
+                    _expect_samples(name, samples_of_sensor)
                 samples, position = samples + count, event.index + count
                 if samples >= source.info.rate:
                     return

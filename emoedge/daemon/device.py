@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from emoedge.actions.model_plan import PERSONAL
+from emoedge.contracts.messages import Message
 from emoedge.contracts.signal import Source
 from emoedge.contracts.sinks import DeviceInfo, Health, Reading, SinkEvent, WearerInfo
 from emoedge.contracts.state import State
@@ -33,7 +34,7 @@ class DeviceHooks:
     progressed: Callable[[], None]
     info_changed: Callable[[], None]
     store_soon: Callable[[], None]
-    sink_problem: Callable[[], str | None]
+    sink_problem: Callable[[], Message | None]
 
 
 class Device:
@@ -184,21 +185,24 @@ class Device:
 
     def _health_values(self, view: WearerView) -> dict[str, Any]:
         """Health is retained, so it never names the wearer."""
-        model, error = self._analysis.model.info, self._analysis.error or self.models.error
+        model = self._analysis.model.info
         return {
             **self.feed.status,
             "name": self.wearer.config.name,
             "enrolled": view.session.store is not None,
             "training": view.training,
-            "store_error": view.store_error,
-            "store_error_message": view.store_message and view.store_message.to_dict(),
             "origin": self._stream.origin,
             "model": {"name": model.name, "basis": model.basis},
-            "model_error": error and str(error),
-            "model_error_message": error and error.to_dict(),
-            "disk_error": view.disk_error,
-            "disk_error_message": view.disk_message and view.disk_message.to_dict(),
-            "sink_error": self._hooks.sink_problem(),
+            **_problem("store_error", view.store_message),
+            **_problem("model_error", self._analysis.error or self.models.error),
+            **_problem("disk_error", view.disk_message),
+            **_problem("sink_error", self._hooks.sink_problem()),
             "paused": self.paused,
             "attention": self.attention.current,
         }
+
+
+def _problem(key: str, problem: Message | None) -> dict[str, Any]:
+    """In English, and as a code with parameters."""
+    coded = problem.to_dict() if isinstance(problem, Message) else None
+    return {key: problem and str(problem), f"{key}_message": coded}

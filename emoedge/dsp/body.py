@@ -19,6 +19,7 @@ from emoedge.registry import Registry
 
 _NO_SAMPLES = SensorSamples(np.empty(0), np.empty((0, 1)))
 _WORTH_OF_USUAL = 20.0  # windows, as for a baseline after a refit
+_LONGEST_BRIDGE = 2  # seconds; a value held for longer could start an episode by itself
 
 
 class _Recent:
@@ -148,6 +149,7 @@ class BodyTracker:
 
     def __init__(self, preparation: Preparation) -> None:
         self._inputs = inputs = preparation.body
+        self._missed = np.zeros(len(inputs))
         plain = preparation.model_copy(update={"neighbours": False, "unfamiliar": None})
         self.tracker = Tracker(plain, (len(inputs), 1))
         if baseline := self.tracker.baseline:
@@ -158,11 +160,12 @@ class BodyTracker:
     def update(
         self, measured: Mapping[str, float], held: bool = False, off: bool = False
     ) -> tuple[Array, Array]:
-        """(inputs,) of values, NaN where nothing recent is known; and which are known and warm.
+        """(inputs,) of values, NaN where nothing recent is known; and which a model may use.
 
         `held` makes a holding baseline wait, and `off` says that the headband is not worn.
         """
-        raw = [one.scaled(measured.get(one.name, math.nan)) for one in self._inputs]
+        raw = np.array([one.scaled(measured.get(one.name, math.nan)) for one in self._inputs])
+        self._missed = (self._missed + 1) * np.isnan(raw)
         self.tracker.held = held
-        values, warm = self.tracker.update(np.array(raw)[:, None], off)
-        return values[:, 0], warm
+        values, warm = self.tracker.update(raw[:, None], off)
+        return values[:, 0], warm & (self._missed <= _LONGEST_BRIDGE)

@@ -57,6 +57,7 @@ class Pipeline:
         # A baseline holds only for features that are taken in the same way.
         self._baselines: dict[str, Baseline] = {}
         self._plain = _way_of_measuring(Preparation(), source.channels)
+        self._after_break = True
         self.forget_signal()
 
     @property

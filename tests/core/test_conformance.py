@@ -1,10 +1,14 @@
 """The Muse and LSL plugins and the neural trainers are checked beside their own tests."""
 
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from emoedge import testing
 from emoedge.api import (
+    BodyFeaturePlugin,
     Chunk,
     ClassifierPlugin,
     FeaturePlugin,
@@ -28,6 +32,11 @@ def test_sources():
 @pytest.mark.parametrize("name", ["de", "psd", "temporal", "topomap"])
 def test_features(name):
     testing.check_feature(PLUGINS.features[name])
+
+
+@pytest.mark.parametrize("name", ["blinks", "movement", "muscle", "pulse"])
+def test_body_features(name):
+    testing.check_body_feature(PLUGINS.body_features[name])
 
 
 def test_selectors():
@@ -68,6 +77,9 @@ class Flawed:
     def predict(self, observation):
         return Prediction([0.7, 0.7])
 
+    def measure(self, recent):
+        return (recent.eeg(1)[0, 0],)
+
     async def stream(self):
         yield Chunk(0, np.zeros((4, 12)))
 
@@ -85,6 +97,7 @@ class Flawed:
     [
         (testing.check_feature, FeaturePlugin("x", Flawed), "even for a flat electrode"),
         (testing.check_classifier, ClassifierPlugin("x", Flawed, classes=("a", "b")), "failed at"),
+        (testing.check_body_feature, BodyFeaturePlugin("x", Flawed), "IndexError"),
         (testing.check_source, SourcePlugin("x", Flawed), r"\(samples, channels\)"),
         (testing.check_sink, SinkPlugin("x", Flawed), "an unknown event"),
     ],
@@ -92,3 +105,43 @@ class Flawed:
 def test_a_flaw_is_named(check, plugin, rule):
     with pytest.raises(AssertionError, match=rule):
         check(plugin)
+
+
+class Averaging:
+    """Follows its input, in `memory`."""
+
+    names = ("level",)
+
+    def __init__(self, memory):
+        self.memory = memory
+
+    def follow(self, value):
+        self.memory[:] = [0.9 * sum(self.memory) + 0.1 * value]
+        return self.memory[0]
+
+    def predict(self, observation):
+        share = (1 + np.tanh(self.follow(1 + observation.values.mean()))) / 2
+        return Prediction([share, 1 - share])
+
+    def measure(self, recent):
+        return (self.follow(1.0),)
+
+
+@pytest.mark.parametrize(
+    ("check", "plugin"),
+    [
+        (testing.check_classifier, partial(ClassifierPlugin, classes=("a", "b"))),
+        (testing.check_body_feature, BodyFeaturePlugin),
+    ],
+)
+def test_state_may_be_kept_in_the_instance_and_nowhere_else(check, plugin):
+    check(plugin("own", lambda *_: Averaging([])))
+    shared = []
+    with pytest.raises(AssertionError, match="changed the next one's results"):
+        check(plugin("shared", lambda *_: Averaging(shared)))
+
+
+def test_a_classifier_may_draw_random_numbers():
+    random = np.random.default_rng(0)
+    dice = SimpleNamespace(predict=lambda _: Prediction(random.dirichlet([9, 9])))
+    testing.check_classifier(ClassifierPlugin("dice", lambda *_: dice, classes=("a", "b")))

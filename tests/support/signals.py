@@ -33,3 +33,11 @@ def asymmetry(info=MUSE, **changes):
 
 def states_of(samples, motion=None, info=MUSE, **changes):
     return Pipeline(info, asymmetry(info, **changes)).push(Chunk(0, samples, motion))
+
+
+def hiss(microvolts, seconds, seed=0):
+    """(samples, channels) of noise at 20-100 Hz, as muscle makes it, with this RMS."""
+    spectrum = np.fft.rfft(np.random.default_rng(seed).normal(size=(4, seconds * RATE)))
+    hertz = np.fft.rfftfreq(seconds * RATE, 1 / RATE)
+    noise = np.fft.irfft(spectrum * ((hertz >= 20) & (hertz < 100))).T
+    return noise * microvolts / noise.std()

@@ -8,8 +8,8 @@ from emoedge.api import Array, BodyFeaturePlugin, Options, RecentSignal, StreamI
 
 _SPAN = 1.25  # seconds: the latest one, and the samples that came too late for the one before
 _FEWEST_SAMPLES = 4
-# A head that tilts steadily at this many degrees a second varies gravity by 1 g (SD) over a second.
-_DEGREES_PER_G = math.degrees(math.sqrt(12))
+# A head that tilts steadily at this many degrees a second varies gravity by 1 g (SD) in that span.
+_DEGREES_PER_G = math.degrees(math.sqrt(12) / _SPAN)
 # Degrees a second. A Muse's gyroscope reads about 5 at rest, which is learnt in still seconds.
 _STILL, _MOST_BIAS = 2.0, 12.0
 _UNKNOWN = (math.nan, math.nan, math.nan)

@@ -17,7 +17,7 @@ _EARS = (("TP9", "TP10"), ("T7", "T8"), ("T3", "T4"))
 _FOREHEAD = (("AF7", "AF8"), ("FP1", "FP2"), ("AF3", "AF4"))
 
 # RMS in µV.
-_FLAT = 0.05
+_FLAT = 0.2  # in the slow band
 _QUIET = 5.0  # up to here one side is believed whatever the other does
 _CALM = 10.0  # up to here a level that both sides have is believed at once
 _MOST = 150.0
@@ -44,7 +44,7 @@ class _Pair:
         left, right = powers[self._left], powers[self._right]
         quieter, louder = (left, right) if left[2] <= right[2] else (right, left)
         level, loudest, hum = sqrt(quieter[2]), sqrt(louder[2]), sqrt(quieter[1])
-        if level < _FLAT:
+        if left[0] < _FLAT**2 or right[0] < _FLAT**2:
             return math.nan
         if loudest <= _CALM:
             self._calm_at = self._believed_at = offset

@@ -3,11 +3,12 @@
 import argparse
 from pathlib import Path
 
-from bench.speed import computing, live, overhead, replaying
+from bench.speed import computing, instructions, live, overhead, replaying
 from bench.speed.results import write_table
 
 PARTS = {
     "second": computing.one_second,
+    "instructions": instructions.one_second,
     "forest": computing.forest_row,
     "decoding": computing.decoding,
     "replay": replaying.replay,

@@ -31,6 +31,7 @@ from tests.support.needs import ROOT, real_data
 
 MUSE = api.StreamInfo()
 RECORDING = "mental-state/subjecta-neutral-1.csv"
+_ALL_SENSORS = "`asymmetry` with every sensor"
 
 
 @cache
@@ -71,9 +72,14 @@ def brainflow_decisions() -> tuple[Callable[[], None], int]:
     return job, shortest
 
 
-def _states(bundle: Bundle) -> Callable[[], object]:
+def _states(bundle: Bundle, sensors: bool = False) -> Callable[[], object]:
+    """The EEG is real. Pulse, acceleration and rotation are simulated, at a Muse's rates."""
     pipeline = Pipeline(MUSE, Model(bundle, installed_plugins()))
-    chunks = [api.Chunk(0, second) for second in real_seconds()]
+    person = api.SimulatedPerson(0, MUSE)
+    chunks = [
+        api.Chunk(second * MUSE.rate, eeg, sensors=person.sensors(second) if sensors else {})
+        for second, eeg in enumerate(real_seconds())
+    ]
     return lambda: [state.to_json() for chunk in chunks for state in pipeline.push(chunk)]
 
 
@@ -85,16 +91,21 @@ def one_second() -> Iterator[Row]:
         "int8 CNN": Bundle.load(SHIPPED / f"simulated-cnn1d{SUFFIX}"),
         "100-tree forest": Bundle.load(SHIPPED / f"simulated-pu-forest{SUFFIX}"),
     }
+    jobs = {name: _states(bundle) for name, bundle in bundles.items()}
+    jobs[_ALL_SENSORS] = _states(bundles["`asymmetry`"], sensors=True)
     times = side_by_side(
-        *map(_states, bundles.values()),
+        *jobs.values(),
         brainflow,
         lambda: [np.fft.rfft(second, axis=0) for second in real_seconds()],
     )
     *ours, theirs, floor = (1000 * seconds / len(real_seconds()) for seconds in times)
     beside = f"BrainFlow {theirs:.2f} ms on {window} samples; bare FFT {floor:.3f} ms"
-    for name, own in zip(bundles, ours, strict=True):
+    for name, own in zip(jobs, ours, strict=True):
         figure = f"{own:.2f} ms ({own / theirs:.2f} ×)"
-        yield Row(f"One second to JSON, {name}", figure, beside, "≤ 0.3 ×", own <= 0.3 * theirs)
+        most = 0.6 if name == _ALL_SENSORS else 0.3
+        yield Row(
+            f"One second to JSON, {name}", figure, beside, f"≤ {most} ×", own <= most * theirs
+        )
 
 
 def forest_row() -> Iterator[Row]:

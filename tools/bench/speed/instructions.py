@@ -17,6 +17,7 @@ from tests.support.released import released_environment
 
 _RECORDING = "mental-state/subjecta-neutral-1.csv"
 _PASSES = 4
+_MOST = 865_000  # on CPython 3.11 with numpy 2.4; other builds count differently
 
 # It uses only what every release has. The first pass fills the caches, and is not counted.
 _PROGRAM = f"""
@@ -62,7 +63,9 @@ def per_second(code: Mapping[str, str]) -> float:
 def one_second() -> Iterator[Row]:
     count = per_second({})
     work = "Instructions for one second of EEG, `asymmetry`"
-    yield Row(work, f"{count / 1000:.0f},000", "counted by callgrind", "≤ TARGET", count <= 0)
+    yield Row(
+        work, f"{count / 1000:.0f},000", "counted by callgrind", f"≤ {_MOST:,}", count <= _MOST
+    )
 
 
 if __name__ == "__main__":
