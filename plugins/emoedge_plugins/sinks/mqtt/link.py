@@ -1,3 +1,0 @@
-from emoedge_plugins.mqtt_client.link import Link
-
-__all__ = ["Link"]

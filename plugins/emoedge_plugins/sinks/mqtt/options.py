@@ -1,3 +1,0 @@
-from emoedge_plugins.mqtt_client.options import MqttOptions
-
-__all__ = ["MqttOptions"]
