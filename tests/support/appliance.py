@@ -44,7 +44,9 @@ def serial_of(de):
 
 
 class ManualOptions(Options):
-    tap: str
+    tap: str | None = None
+    address: str | None = None
+    pulse: bool = False
     origin: str = "live"
 
 
@@ -81,7 +83,7 @@ class Appliance:
     def emoedge_sinks(self):
         return [SinkPlugin("heard", lambda *_: _Sink(self._hear))]
 
-    def start(self):
+    def start(self, sources=None):
         async def serve():
             self._loop = asyncio.get_running_loop()
             self.supervisor = Supervisor(
@@ -92,7 +94,13 @@ class Appliance:
         self._taps.clear()
         self._thread = threading.Thread(target=asyncio.run, args=[serve()], daemon=True)
         self._thread.start()
-        wait_until(lambda: len(self._taps) == len(self.values["device"]))
+        self.wait_for_sources(sources or len(self.values["device"]))
+
+    def wait_for_sources(self, count):
+        wait_until(lambda: len(self._taps) == count)
+
+    def unplug(self, device):
+        self._taps.pop(device, None)
 
     def stop(self):
         self._loop.call_soon_threadsafe(self.supervisor.stop)
@@ -145,7 +153,7 @@ class Appliance:
 
 class _Source:
     def __init__(self, taps, options):
-        self._taps, self._tap = taps, options.tap
+        self._taps, self._tap = taps, options.tap or options.address
         self.info = StreamInfo(origin=options.origin)
 
     async def stream(self):
