@@ -107,7 +107,7 @@ class Site:
     @contextlib.contextmanager
     def terminal(self):
         plugins = mock.patch(
-            "emoedge.actions.context.installed_plugins", lambda: self.appliance.registry
+            "emoedge.actions.context.installed_plugins", return_value=self.appliance.registry
         )
         with plugins, mock.patch.dict(os.environ, EMOEDGE_STATE_DIR=str(self.state_dir)):
             yield

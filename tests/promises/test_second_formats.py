@@ -8,7 +8,7 @@ from pathlib import Path
 
 from emoedge.actions.context import local_context
 from emoedge.api import Access
-from emoedge.wearers import reports
+from emoedge.wearers import history
 from emoedge.wearers.storage import database
 from tests.promises.test_stored_files import V1, holds
 from tests.support.commands import replay, run
@@ -62,7 +62,7 @@ def test_the_first_stores_minutes_migrate_with_no_origin(state_dir):
         assert db.execute("PRAGMA user_version").fetchone() == (1,)
         db.execute("INSERT INTO minutes VALUES (100, 'positive', 'personal', 41)")
     with store.open() as tables:
-        (minute,) = reports.timeline("ada", tables, 6000, 6059)["minutes"]
+        (minute,) = history.read_span(tables, 6000, 6059).by_minute()
         assert tables.latest_stretch().origin is None
     assert (minute["seconds"], minute["basis"], minute["origin"]) == (
         {"positive": 41},
