@@ -110,8 +110,15 @@ class ApplianceContext:
 
     def finish_withdrawals(self) -> None:
         """Finish any that a crash or a power cut left half done."""
-        for _ in self.withdrawals.finish_begun():
+        if not self.withdrawals.begun():
+            return
+        from emoedge.access import APPLIANCE  # most commands never need these
+        from emoedge.actions.logbook import Logbook
+
+        logbook, detail = Logbook.of_context(self), Message("wearer.withdrawal_finished")
+        for wearer in self.withdrawals.finish_begun():
             log.warning("a withdrawal had been cut short, and is now finished")
+            logbook.note(APPLIANCE, "withdraw", {"wearer": wearer}, {}, detail=detail)
 
     def reload(self) -> None:
         self.daemon.reload()

@@ -1,25 +1,22 @@
-"""Marking moments, reviewing episodes, and looking back."""
+"""Marking moments, undoing marks and reviewing episodes."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime, time
 from typing import Any, TypeVar
 
 from pydantic import Field
 
-from emoedge.actions.context import ApplianceContext, Reply, Target
+from emoedge.actions.context import ApplianceContext, Target
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.options import Options
 from emoedge.contracts.replies.marks import EpisodeReply, MarkReply, UndoReply
-from emoedge.wearers import reports
 from emoedge.wearers.learning.record import set_aside_if_failing
 from emoedge.wearers.storage.episodes import Review
 from emoedge.wearers.storage.marks import LONGEST_AGO, MarkRequest
 from emoedge.wearers.storage.state_files import key_of
 from emoedge.wearers.storage.store import Store, Tables
 
-_LONGEST_TIMELINE = 7 * 86_400  # seconds; its 10,000 minutes make a reply of over a megabyte
 _LARGEST_ID = 2**63 - 1  # SQLite's
 _AHEAD_SECONDS = 5.0  # by which a phone's idea of the appliance's clock may be fast
 
@@ -35,15 +32,6 @@ class UndoRequest(Options):
 class ReviewRequest(Options):
     id: int = Field(ge=1, le=_LARGEST_ID)
     verdict: Review
-
-
-class TimelineRequest(Options):
-    since: datetime | None = None
-    until: datetime | None = None
-
-
-class DaysRequest(Options):
-    days: int = Field(default=7, ge=1, le=31)
 
 
 @contextmanager
@@ -116,23 +104,3 @@ def review(context: ApplianceContext, target: Target, request: ReviewRequest) ->
         episode = tables.review_episode(request.id, request.verdict)
         set_aside_if_failing(tables, target.now)
     return episode.to_dict(episode.id == ongoing)
-
-
-def timeline(context: ApplianceContext, target: Target, request: TimelineRequest) -> Reply:
-    try:
-        until = min(request.until.timestamp(), target.now) if request.until else target.now
-        since = request.since or datetime.combine(datetime.fromtimestamp(until - 1), time.min)
-        start = min(max(since.timestamp(), until - _LONGEST_TIMELINE, 0), until)
-        if until < 0:
-            raise ValueError
-    except (ValueError, OverflowError):
-        raise EmoedgeError("since or until is out of range; give a time that is kept") from None
-    live = context.daemon.status(target.wearer)
-    with tables_if_enrolled(context, target.wearer) as tables:
-        return reports.timeline(target.wearer, tables, start, until, live)
-
-
-def days(context: ApplianceContext, target: Target, request: DaysRequest) -> Reply:
-    live = context.daemon.status(target.wearer)
-    with tables_if_enrolled(context, target.wearer) as tables:
-        return reports.days(target.wearer, tables, request.days, target.now, live)

@@ -13,7 +13,9 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from emoedge.access import APPLIANCE
 from emoedge.actions.context import ApplianceContext, Reply
+from emoedge.actions.logbook import Logbook
 from emoedge.actions.requests import Request, ask_of_device, ask_of_wearer
 from emoedge.config import DeviceConfig, Setup
 from emoedge.contracts.errors import EmoedgeError
@@ -28,10 +30,11 @@ from emoedge.wearers.live.pruning import Pruning, Scrubbing
 from emoedge.wearers.live.questions import Questions
 from emoedge.wearers.live.session import WearerSession
 from emoedge.wearers.live.training_queue import TrainingQueue
-from emoedge.wearers.reports import LiveStatus
 from emoedge.wearers.storage import clock
 from emoedge.wearers.storage.database import StoreError
+from emoedge.wearers.storage.marks import time_text
 from emoedge.wearers.storage.retention import RetentionClock
+from emoedge.wearers.storage.status import LiveStatus
 from emoedge.wearers.storage.store import Keeper
 from emoedge.wearers.storage.tables import Deletion
 from emoedge.worker import Worker
@@ -72,6 +75,8 @@ class WearerService:
         self._nightly = Maintenance(context.wearers, context.options, self._trainings.add, last_ran)
         self._reading: Future[None] | None = None
         self._receipts_due = 0.0
+        self._logged_on = context.today()
+        self._logged: set[tuple[str, str, str]] = set()
         self._closed = False
         self._devices: dict[str, DeviceWearer] = {}
         self._waiting = threading.BoundedSemaphore(_WAITING_REQUESTS)
@@ -227,14 +232,27 @@ class WearerService:
                 pass
 
     def _log_deletions(self, wearer: str, deletions: Sequence[Deletion]) -> None:
+        """The journal gets each. The manager's log gets one entry a day for each cause."""
         for one in deletions:
-            message = Message(
-                f"deleted.{one.what}",
-                count=-(-one.amount // 60) if one.what in ("signal", "history") else one.amount,
-                day=self._local(one.end).date(),
-                cause=Message(f"deleted.cause.{one.cause}"),
-            )
-            log.log(logging.WARNING if one.cause == "damage" else logging.INFO, "%s", message)
+            amount = f"{one.amount} s of" if one.what in ("signal", "history") else one.amount
+            level = logging.WARNING if one.cause == "damage" else logging.INFO
+            until = time_text(one.end)
+            log.log(level, "deleted %s %s up to %s, for %s", amount, one.what, until, one.cause)
+        today = self.context.today()
+        if today != self._logged_on:
+            self._logged_on, self._logged = today, set()
+        for cause in dict.fromkeys(one.cause for one in deletions):
+            alike = [one for one in deletions if one.cause == cause]
+            if news := {(wearer, cause, one.what) for one in alike} - self._logged:
+                self._logged |= news
+                detail = Message(
+                    "deleted.summary",
+                    what=[Message(f"deleted.what.{what}") for *_, what in sorted(news)],
+                    day=self._local(max(one.end for one in alike)).date(),
+                    cause=Message(f"deleted.cause.{cause}"),
+                )
+                logbook = Logbook.of_context(self.context)
+                logbook.note(APPLIANCE, "delete", {"wearer": wearer}, {}, detail=detail)
 
     def _refresh(self) -> None:
         devices = list(self._devices.values())

@@ -64,6 +64,7 @@ class Tap:
     person: Person
     tapped: float
     note: str
+    changes: int
     reply: dict | None = None
 
 
@@ -87,7 +88,7 @@ class Site:
         self.key = access.redeem(access.invite("Office", "manager"))[0]
         self.wearer = {IN_FILE: "ann", ADDED: ADDED}  # None for a guest
         self.in_service, self.paused_names, self.paused_devices = [IN_FILE], set(), set()
-        self.people, self.running = {}, False
+        self.people, self.running, self.changes = {}, False, 0
 
     def start(self):
         presence = f"emoedge/{self.node}/availability"
@@ -212,6 +213,7 @@ class Ward(RuleBasedStateMachine):
     def change(self, site, door, device, action, name):
         """A request that must be granted. It may come again at any later time."""
         request = (device, action, name, f"request-{next(serials)}")
+        site.changes += action in ("assign", "pause")
         assert site.ask(door, *request[:3], request_id=request[3])
         if site.running and not door.startswith("command"):
             self.granted.append((site, door, *request))
@@ -269,7 +271,15 @@ class Ward(RuleBasedStateMachine):
         if name in site.people and not site.is_paused(device):
             tapped = time.time() - self.clock.stepped
             self.taps.append(
-                Tap(site, device, name, site.people[name], tapped, f"tap {next(serials)}")
+                Tap(
+                    site,
+                    device,
+                    name,
+                    site.people[name],
+                    tapped,
+                    f"tap {next(serials)}",
+                    site.changes,
+                )
             )
 
     @precondition(lambda self: self.taps)
@@ -289,6 +299,8 @@ class Ward(RuleBasedStateMachine):
             assert datetime.fromisoformat(reply["end"]).timestamp() == pytest.approx(at, abs=1)
             tap.person.notes.append(tap.note)
             tap.reply = reply
+        else:  # only if it is no longer sure whom it was for, or that they were measured
+            assert not (still_here and tap.changes == site.changes)
         site.wear()
 
     @precondition(lambda self: self.granted)

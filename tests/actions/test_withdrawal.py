@@ -131,7 +131,7 @@ def test_a_withdrawal_that_is_killed_at_any_point_is_finished(command, state_dir
         assert (b"ivy-jones" in left, b"a secret" in left) == (False, False), point
         assert (context.wearers.ids(), pauses.is_withdrawn("ivy-jones")) == ([], True)
         assert pauses.is_paused(None, "a")
-        assert not context.withdrawals.finish_begun()
+        assert not context.withdrawals.begun()
         if not killed:
             break
     assert point > 10

@@ -38,7 +38,8 @@ def test_a_stored_state_folder_opens_whole(state_dir, tmp_path, broker, subscrib
     shutil.copytree(V1 / "state", state_dir)
     assert holds(json.loads(run("emoedge", "wearer", "list").stdout), EXPECTED["wearer"])
 
-    header, *lines = run("emoedge", "wearer", "export", "ada").stdout.splitlines()
+    table = run("emoedge", "wearer", "export", "ada").stdout.splitlines()
+    header, *lines = (",".join(line.split(",")[:23]) for line in table)  # later columns are new
     features = np.genfromtxt([line.split(",", 3)[3] for line in lines], delimiter=",")
     exported = {"header": header, "rows": len(lines), "mean": float(np.nanmean(features))}
     assert holds(exported, EXPECTED["export"]), exported

@@ -26,12 +26,14 @@ def listed(manage, key="id"):
 
 
 def test_a_headband_is_added_named_and_removed(manage):
-    assert manage("settings") == {"node": "test", "devices": [], "broker": None, "warnings": []}
+    empty = {"node": "test", "devices": [], "broker": None, "warnings": []}
+    assert manage("settings").items() >= empty.items()
     manage.configure(IN_FILE)
     assert manage("add_device", address=" 00-55-da-00-1a-2b ", name="") == {"id": "muse-1a2b"}
+    plain = {"name": None, "source": "muse", "pulse": False}
     assert manage("settings")["devices"] == [
-        {"id": "bed", "name": None, "source": "muse", "address": TWO, "fixed": True},
-        {"id": "muse-1a2b", "name": None, "source": "muse", "address": ONE, "fixed": False},
+        {"id": "bed", "address": TWO, "fixed": True, **plain},
+        {"id": "muse-1a2b", "address": ONE, "fixed": False, **plain},
     ]
     manage("rename_device", id="muse-1a2b", name=' =<b>"Küche" ')
     assert listed(manage, "name") == [None, '=<b>"Küche"']
@@ -55,6 +57,7 @@ def test_a_headband_is_added_named_and_removed(manage):
         ("rename_device", {"id": "one", "name": "Bed"}, "another headband is called"),
         ("rename_device", {"id": "bed", "name": "Mine"}, "set in the configuration file"),
         ("remove_device", {"id": "bed"}, "set in the configuration file"),
+        ("set_pulse", {"id": "bed", "pulse": True}, "set in the configuration file"),
         ("remove_device", {"id": "other"}, "there is no headband"),
     ],
 )
@@ -66,6 +69,21 @@ def test_a_refusal_changes_nothing(manage, action, arguments, message):
         manage(action, **arguments)
     manage.reload()
     assert manage("settings") == before
+
+
+def test_pulse_is_switched_for_one_headband_and_comes_back_with_it(manage):
+    def streams_pulse():
+        return [options.pulse for options in manage.setup.source_options.values()]
+
+    for device, address in (("one", ONE), ("two", TWO)):
+        manage("add_device", address=address, id=device)
+    assert manage("set_pulse", id="two", pulse=True) == {"id": "two", "pulse": True}
+    assert streams_pulse() == listed(manage, "pulse") == [False, True]
+    manage("remove_device", id="two")
+    manage("add_device", address=TWO)
+    assert streams_pulse() == [False, True]
+    manage("set_pulse", id="two", pulse=False)
+    assert streams_pulse() == [False, False]
 
 
 def test_none_is_added_beside_a_muse_that_takes_any_headband(manage):

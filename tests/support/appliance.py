@@ -24,6 +24,7 @@ from emoedge.daemon.supervisor import Supervisor
 from emoedge.registry import Registry
 from tests.support.commands import wait_until
 from tests.support.daemon import write_config
+from tests.support.replies import check_reply
 
 _TIME = np.arange(256) / 256
 _TONES = sum(np.sin(2 * np.pi * hertz * _TIME) for hertz in (2, 6, 10, 20, 38))
@@ -119,7 +120,7 @@ class Appliance:
         self.stop()
 
     def ask(self, device, action, **arguments):
-        return self.supervisor.request(device, action, arguments).result(60)
+        return check_reply(action, self.supervisor.request(device, action, arguments).result(60))
 
     def send(self, device, item):
         """A second of samples, or a `Status`. It does not wait."""

@@ -106,9 +106,11 @@ def test_the_daemon_deletes_by_the_managers_period_and_logs_it(
         appliance.reload()
     with store.open() as tables:
         assert (tables.marks(), tables.stored_seconds()) == ([], 0)
-    assert "deleted 1 mark, up to" in caplog.text
-    assert "deleted 60 minutes of signal" in caplog.text
-    assert "ada-lovelace" not in caplog.text
+    assert "deleted 1 marks up to" in caplog.text
+    assert "deleted 3600 s of signal" in caplog.text
+    logged = (state_dir / "access/log.jsonl").read_text()
+    assert all(f"deleted.what.{what}" in logged for what in ("signal", "history", "marks"))
+    assert "ada-lovelace" not in caplog.text + logged
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ from typing import cast
 
 from pydantic import Field
 
-from emoedge.actions.appliance.child import json_lines
-from emoedge.actions.appliance.editing import Draft, edited_settings, running_setup
+from emoedge.actions.checks import json_lines
 from emoedge.actions.context import ApplianceContext
 from emoedge.actions.people import with_notice
+from emoedge.actions.settings import Draft, edited_settings, running_setup
 from emoedge.config import DeviceConfig, Setup
 from emoedge.config.settings import MOST_DEVICES, SOURCE, AddedDevice, DeviceName, Text
 from emoedge.contracts.errors import EmoedgeError
@@ -60,7 +60,7 @@ def scan(context: ApplianceContext, request: ScanRequest) -> ScanReply:
     found = json_lines(
         ["scan", "--json", f"--seconds={request.seconds}"],
         request.seconds + _START_SECONDS,
-        "the appliance's Bluetooth does not work; run the appliance's checks to see why",
+        EmoedgeError(code="scan_failed"),
     )
     for row in found:
         # The file may give a headband's name for its address.

@@ -84,6 +84,7 @@ class FoundHeadband(TypedDict):
     name: str | None
     address: str
     rssi: int
+    linked: bool
     added: bool
 
 

@@ -32,12 +32,10 @@ class Withdrawals:
 
     def finish_begun(self) -> list[str]:
         """Gives the wearers whose withdrawal had been cut short."""
-        if not self._begun():
-            return []
         with self.files.locked("wearers"):
             names = {key_of(name): name for name in self.wearers.ids()}
             finished = []
-            for key in self._begun():
+            for key in self.begun():
                 finished.append(wearer := names.get(key, UNNAMED + key))
                 since = Pauses(self.files).since(wearer, None) or 0.0
                 self._finish(wearer, self._noted_device(wearer), since)
@@ -72,7 +70,8 @@ class Withdrawals:
         self.files.write(_note_of(wearer), None)
         return unreached
 
-    def _begun(self) -> list[str]:
+    def begun(self) -> list[str]:
+        """The keys of those whose withdrawal is not finished."""
         names = self.files.matching(f"{WITHDRAWALS}/[!.]*")
         return [Path(name).name for name in names if self.files.read(name) is not None]
 
