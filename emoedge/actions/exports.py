@@ -24,8 +24,8 @@ from emoedge.wearers.storage.store import Store
 
 class ReportRequest(Options):
     wearer: Name
-    days: int = Field(default=7, ge=1, le=366)
-    lang: str = ENGLISH
+    days: int = Field(default=7, ge=1, le=366, description="up to today; default: 7")
+    lang: str = Field(default=ENGLISH, description=f"{', '.join(LANGUAGES)}; default: {ENGLISH}")
     out: Path
 
     @field_validator("lang")

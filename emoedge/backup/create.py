@@ -26,7 +26,7 @@ from emoedge.backup.manifest import (
 )
 from emoedge.backup.snapshot import snapshot
 from emoedge.backup.state_folder import StateFolder
-from emoedge.backup.store_check import check_bundle, check_store, remove_damaged_minutes
+from emoedge.backup.store_check import check_bundle, check_store, remove_damaged_rows
 from emoedge.config.home import Home, home_bytes, read_home
 from emoedge.config.settings import Settings, read_settings
 from emoedge.contracts.errors import EmoedgeError
@@ -156,7 +156,8 @@ class _Contents:
             return False
         if self.minutes_lost > coverage.minutes_lost + _SLIGHT_LOSS:
             return False
-        if self._packer.manifest.wearer and (coverage.one_wearer or getattr(earlier, "wearer", 0)):
+        was_a_move = coverage.one_wearer or (isinstance(earlier, Manifest) and earlier.wearer)
+        if was_a_move and self._packer.manifest.wearer:
             return True  # one name may serve for one move after another
         if isinstance(earlier, Manifest) and not earlier.coverage:  # format 1 has only code names
             theirs = {name.split("/")[1] for name in earlier.files if name.endswith(FILE)}
@@ -178,24 +179,24 @@ class _Contents:
                 snapshot(store, copy.path)
             except OSError:
                 raise EmoedgeError(code="store_unreadable") from None
-            if lost := self._check(copy):
-                self.minutes_lost += lost
-                self.notices.append(Message("backup.minutes_lost", wearer=wearer, count=lost))
+            self._check(wearer, copy)
             self._packer.add(f"wearers/{wearer}/{FILE}", copy.path)
             self.tokens[wearer] = identities.tokens_of(copy)
             with copy.open() as tables:
                 self._names[wearer] = tables.name
 
-    def _check(self, copy: Store) -> int:
-        """Gives the number of minutes that had to go."""
+    def _check(self, wearer: str, copy: Store) -> None:
         try:
             check_store(copy, self._context.registry)
-            return 0
+            return
         except EmoedgeError:
-            if not (lost := remove_damaged_minutes(copy)):
-                raise
+            minutes, entries = remove_damaged_rows(copy, self._context.registry)
         check_store(copy, self._context.registry)
-        return lost
+        self.minutes_lost += minutes
+        if minutes:
+            self.notices.append(Message("backup.minutes_lost", wearer=wearer, count=minutes))
+        if entries:
+            self.left_out.append(Message("backup.entries_lost", wearer=wearer, count=entries))
 
     @contextmanager
     def _room_for(self, store: Store) -> Iterator[Path]:

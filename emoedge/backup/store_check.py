@@ -1,4 +1,4 @@
-"""Checks a copy of a store from end to end, as a file that a stranger may have made."""
+"""Checks a copy of a store as a file that a stranger may have made, and cuts out its damage."""
 
 import json
 import sqlite3
@@ -7,7 +7,7 @@ from contextlib import closing
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter
 
@@ -94,9 +94,8 @@ def check_store(store: Store, registry: Registry) -> None:
         with store.open():
             pass
         with closing(_connect(store.path)) as db:
-            _check_columns(db)
-            _check_signal(db)
-            _check_models(db, registry)
+            for table in _tables(db):
+                _check_table(db, table, registry)
         with store.open() as tables:
             for name, shape in _FACTS.items():
                 _check_json(json.dumps(tables.fact(name)), shape)
@@ -109,8 +108,14 @@ def check_store(store: Store, registry: Registry) -> None:
         raise EmoedgeError(code="store_copy_damaged") from None
 
 
-def remove_damaged_minutes(store: Store) -> int:
-    """From a copy, so that a bad bit costs its minute and not the person. Gives how many."""
+class Losses(NamedTuple):
+    minutes: int = 0
+    entries: int = 0
+    """Marks, episodes and personal models."""
+
+
+def remove_damaged_rows(store: Store, registry: Registry) -> Losses:
+    """From a copy, so that a bad bit costs its row and not the person."""
     try:
         with closing(_connect(store.path)) as db:
             _check_schema(db)
@@ -119,24 +124,25 @@ def remove_damaged_minutes(store: Store) -> int:
             pass
         with closing(_connect(store.path)) as db:
             db.execute("BEGIN")
-            bad = [row for (row,) in db.execute("SELECT id FROM stretches") if _is_bad(db, row)]
-            db.executemany("DELETE FROM stretches WHERE id = ?", zip(bad))
-            lost = len(bad)
+            minutes = _remove_bad(db, "stretches", registry)
             for table in ("minutes", "body_minutes"):
-                lost += db.execute(f"DELETE FROM {table} WHERE {_faults(db, table)}").rowcount
+                minutes += db.execute(f"DELETE FROM {table} WHERE {_faults(db, table)}").rowcount
+            entries = sum(_remove_bad(db, one, registry) for one in ("marks", "episodes", "models"))
             db.execute("COMMIT")
-            return lost
+            return Losses(minutes, entries)
     except (*_SIGNS_OF_DAMAGE, EmoedgeError):
-        return 0
+        return Losses()
 
 
-def _is_bad(db: sqlite3.Connection, stretch_id: int) -> bool:
-    try:
-        _check_rows(db, "stretches", f"id = {stretch_id}")
-        _check_signal(db, f"id = {stretch_id}")
-    except _SIGNS_OF_DAMAGE:
-        return True
-    return False
+def _remove_bad(db: sqlite3.Connection, table: str, registry: Registry) -> int:
+    removed = 0
+    for (row,) in db.execute(f"SELECT rowid FROM {table}").fetchall():
+        try:
+            _check_table(db, table, registry, f"rowid = {row}")
+        except (*_SIGNS_OF_DAMAGE, EmoedgeError):
+            which = "<=" if table == "models" else "="  # a model that was beaten must not step in
+            removed += db.execute(f"DELETE FROM {table} WHERE rowid {which} {row}").rowcount
+    return removed
 
 
 def _connect(path: Path) -> sqlite3.Connection:
@@ -184,7 +190,19 @@ def _faults(db: sqlite3.Connection, table: str) -> str:
     return " OR ".join(_fault(table, column, kind) for column, kind in _columns(db, table))
 
 
-def _check_rows(db: sqlite3.Connection, table: str, which: str = "1") -> None:
+def _check_table(db: sqlite3.Connection, table: str, registry: Registry, which: str = "1") -> None:
+    _check_values(db, table, which)
+    if table == "stretches":
+        _check_signal(db, which)
+    elif table == "models":
+        _check_models(db, registry, which)
+    elif table in ("marks", "episodes"):
+        (count,) = db.execute(f"SELECT count(*) FROM {table} WHERE {which}").fetchone()
+        if count > _MOST_ROWS:
+            raise ValueError
+
+
+def _check_values(db: sqlite3.Connection, table: str, which: str) -> None:
     """SQLite lets any column hold a value of any type."""
     if db.execute(f"SELECT 1 FROM {table} WHERE {which} AND ({_faults(db, table)})").fetchone():
         raise ValueError
@@ -193,14 +211,6 @@ def _check_rows(db: sqlite3.Connection, table: str, which: str = "1") -> None:
         for (text,) in db.execute(f"SELECT DISTINCT {column} FROM {table} WHERE {which}"):
             if text is not None and (table, column) in _JSON_COLUMNS:
                 _check_json(text, _JSON_COLUMNS[table, column])
-
-
-def _check_columns(db: sqlite3.Connection) -> None:
-    for table in _tables(db):
-        _check_rows(db, table)
-    for table in ("marks", "episodes"):
-        if db.execute(f"SELECT count(*) FROM {table}").fetchone()[0] > _MOST_ROWS:
-            raise ValueError
 
 
 def _check_json(text: str, shape: Any) -> None:
@@ -229,7 +239,7 @@ def _fault(table: str, column: str, kind: str) -> str:
     return fault
 
 
-def _check_signal(db: sqlite3.Connection, which: str = "1") -> None:
+def _check_signal(db: sqlite3.Connection, which: str) -> None:
     counts = ", ".join(f"json_array_length({n})" for n in ("channels", "states", "body_columns"))
     query = f"SELECT length, {counts}, seconds, body FROM stretches WHERE {which}"
     for length, channels, states, columns, packed, packed_body in db.execute(query):
@@ -245,8 +255,8 @@ def _check_signal(db: sqlite3.Connection, which: str = "1") -> None:
             raise ValueError
 
 
-def _check_models(db: sqlite3.Connection, registry: Registry) -> None:
-    for (content,) in db.execute("SELECT bundle FROM models"):
+def _check_models(db: sqlite3.Connection, registry: Registry, which: str) -> None:
+    for (content,) in db.execute(f"SELECT bundle FROM models WHERE {which}"):
         try:
             check_bundle(Bundle.from_bytes(content), registry)
         except EmoedgeError:

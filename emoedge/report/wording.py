@@ -69,7 +69,7 @@ class Wording:
         pattern = f"0.{'0' * decimals}".rstrip(".")
         return "–" if value is None else numbers.format_decimal(value, pattern, self._locale)
 
-    def date(self, day: date | str) -> str:
+    def long_date(self, day: date | str) -> str:
         """Of a day, or of a time or day in ISO form."""
         if isinstance(day, str):
             given = datetime.fromisoformat(day)

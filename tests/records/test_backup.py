@@ -141,7 +141,7 @@ def test_all_that_each_version_really_stored_passes_the_checks(there, tmp_path, 
 
 def test_what_is_damaged_is_named_and_costs_nobody_else(here, there, tmp_path):
     with closing(sqlite3.connect(here.wearers.store("ada").path)) as db, db:
-        db.execute("UPDATE marks SET start = 'soon'")
+        db.execute("DELETE FROM facts")
     here.library.folder.mkdir()
     (here.library.folder / "torn.emomodel").write_bytes(b"PK")
 

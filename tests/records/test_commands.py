@@ -8,6 +8,7 @@ import pytest
 
 from emoedge.access import Access
 from emoedge.cli.main import main
+from emoedge.contracts.messages import Message
 from tests.support.commands import run, wait_until
 from tests.support.daemon import Daemon, simulated
 
@@ -115,3 +116,22 @@ def test_whatever_runs_next_finishes_a_restore_that_was_cut_short(
             wait_until(lambda: "serving" in daemon.log)
     assert here.wearers.ids() == ["ada", "bob"]
     assert here.pauses.is_paused("bob", None)
+
+
+def test_a_namesake_comes_in_by_the_flag_that_the_refusal_names(here, back_up, emoedge):
+    backup = back_up(wearer="ada")
+    here.wearers.erase("ada")
+    here.wearers.enrol("ada")
+    assert "add --rename ada=NEW" in emoedge("restore", backup, "--replace", status=2).err
+    assert json.loads(emoedge("restore", backup, "--rename", "ada=rose").out)["wearers"] == ["rose"]
+
+
+def test_the_log_says_who_was_replaced(here, back_up, emoedge):
+    here.assignments.assign("room-1", "ada")
+    emoedge("restore", back_up(wearer="ada"), "--replace")
+    assert "the wearer of room-1" in str(Message.from_dict(Access(here.state_dir).log()[0].about))
+
+
+def test_a_report_is_in_the_language_asked_for(here, emoedge, tmp_path):
+    emoedge("wearer", "report", "ada", "--lang", "de", "--out", out := tmp_path / "ada.html")
+    assert "<h1>Bericht über" in out.read_text(encoding="utf-8")

@@ -17,6 +17,7 @@ from emoedge.config.home import Home, write_home
 from emoedge.wearers.storage.episodes import BodyTotals, MinuteCounts, MinuteKey, StoredEpisode
 from emoedge.wearers.storage.marks import Mark
 from tests.support.records import Page, act, appliance
+from tests.support.replies import check_reply
 
 DAYS = 5
 # Each with a day on which its clocks change, where they do.
@@ -47,7 +48,8 @@ def home(state_dir, monkeypatch):
         def ask(self, question, **arguments):
             answer = getattr(looking_back, question)
             request = answer.__annotations__["request"](**arguments)
-            return answer(self.context, Target("ada", None, time.time()), request)
+            target = Target("ada", None, time.time())
+            return check_reply(question, answer(self.context, target, request))
 
         def file(self, action, **arguments):
             out = state_dir.parent / ("report.html" if action == "report" else "data.csv")

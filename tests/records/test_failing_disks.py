@@ -109,6 +109,20 @@ def test_a_flipped_bit_costs_its_minute_and_that_is_said(here, there, back_up, t
         assert (tables.stored_seconds(), len(tables.marks())) == (29 * 60, 1)
 
 
+@pytest.mark.parametrize("damage", ["marks SET start = 'soon'", "models SET bundle = x'00'"])
+def test_a_damaged_mark_or_model_costs_no_signal_and_keeps_the_last_backup(
+    here, there, back_up, damage
+):
+    path = back_up()
+    with closing(sqlite3.connect(here.wearers.store("ada").path)) as db, db:
+        db.execute(f"UPDATE {damage}")
+    reply = act(here, "backup", out=path)
+    assert reply["left_out"][0].startswith("1 damaged mark, episode or personal model of ada")
+    act(there, "restore", file=path.with_name("backup.2.zip"))
+    with there.wearers.store("ada").open() as tables:
+        assert tables.stored_seconds() == 30 * 60
+
+
 def test_a_backup_that_has_lost_hours_keeps_the_last_one(here, back_up):
     with here.wearers.store("ada").open(write=True) as tables:
         add_signal(tables, 6000, 40)

@@ -268,7 +268,7 @@ def test_an_unknown_language_is_refused(ada, report):
 
 @pytest.mark.parametrize("action", ["report", "personal_data", "feature_table"])
 def test_a_randomly_damaged_store_gives_its_file_or_says_that_it_is_damaged(
-    state_dir, tmp_path, action
+    ada, state_dir, tmp_path, action
 ):
     context, chance = appliance(state_dir), random.Random(0)
     store = enrol_with_history(context, "ada", minutes=12)
@@ -287,5 +287,11 @@ def test_a_randomly_damaged_store_gives_its_file_or_says_that_it_is_damaged(
             act(context, action, wearer="ada", out=out)
         except EmoedgeError as error:
             refusals.add(error.code)
-    assert refusals == {"store_damaged"}
+    assert refusals <= {"store_damaged"}
     assert out.exists()
+
+    store.path.write_bytes(whole)
+    with store.open(write=True) as tables:
+        tables._db.execute("UPDATE marks SET start = 'soon'")
+    with pytest.raises(EmoedgeError, match="store is damaged"):
+        act(context, action, wearer="ada", out=out)

@@ -12,6 +12,7 @@ import numpy as np
 from emoedge.actions import exports
 from emoedge.actions.context import ApplianceContext
 from emoedge.actions.requests import Request, ask_of_wearer
+from emoedge.actions.table import ACTIONS
 from emoedge.api import StreamInfo
 from emoedge.contracts.options import parse_options
 from emoedge.models.bundle import Bundle
@@ -21,6 +22,7 @@ from emoedge.wearers.storage.marks import Mark, time_text
 from emoedge.wearers.storage.store import PersonalModel
 from emoedge.wearers.storage.stretches import Stretch, _record
 from tests.support.needs import ROOT
+from tests.support.replies import check_reply
 
 V1 = ROOT / "tests/promises/v1"
 STATES = ("other", "positive", "unknown")
@@ -48,7 +50,8 @@ def appliance(state_dir, setup=None):
 
 def act(context, action, **arguments):
     perform = getattr(exports, action)
-    return perform(context, parse_options(get_type_hints(perform)["request"], arguments))
+    reply = perform(context, parse_options(get_type_hints(perform)["request"], arguments))
+    return check_reply(action, reply) if action in ACTIONS else reply
 
 
 def withdraw(context, wearer):

@@ -3,7 +3,6 @@
 import argparse
 import json
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 from emoedge.cli.running import Commands
@@ -27,9 +26,10 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from emoedge.access import COMMAND_LINE, Access
+    from emoedge.access import COMMAND_LINE
     from emoedge.actions.context import local_context
     from emoedge.actions.exports import BackupRequest, backup
+    from emoedge.actions.logbook import Logbook
     from emoedge.cli import passphrase
     from emoedge.contracts.options import parse_options
 
@@ -40,8 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     elif arguments.encrypt:
         values["passphrase"] = passphrase.from_keyboard(twice=True)
     reply = backup(context, parse_options(BackupRequest, values))
-    with suppress(OSError):  # the backup is made, and is the more needed if the disk is full
-        Access(context.state_dir).record(COMMAND_LINE, "backup")
+    Logbook.of_context(context).note(COMMAND_LINE, "backup", {"wearer": arguments.wearer}, reply)
     print(json.dumps(reply))
     for sentence in reply["left_out"] + reply["notices"]:
         print(sentence, file=sys.stderr)

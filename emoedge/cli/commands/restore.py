@@ -3,7 +3,6 @@
 import argparse
 import json
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 from emoedge.cli.running import Commands
@@ -30,9 +29,10 @@ def register(commands: Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from emoedge.access import COMMAND_LINE, Access
+    from emoedge.access import COMMAND_LINE
     from emoedge.actions.context import local_context
     from emoedge.actions.exports import RestoreRequest, restore
+    from emoedge.actions.logbook import Logbook
     from emoedge.cli import passphrase
     from emoedge.contracts.errors import EmoedgeError
     from emoedge.contracts.options import parse_options
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
         values["rename"] = ",".join(arguments.rename)
     if arguments.passphrase_file:
         values["passphrase"] = passphrase.from_file(arguments.passphrase_file)
-    request = parse_options(RestoreRequest, values)
+    request, logbook = parse_options(RestoreRequest, values), Logbook.of_context(context)
     try:
         try:
             reply = restore(context, request)
@@ -57,8 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
         with_flags = f"terminal.error.{error.code}"
         cause = translate(with_flags, error.params) if with_flags in catalogue() else error
         raise EmoedgeError(f"{arguments.file}: {cause}") from None
-    with suppress(OSError):
-        Access(context.state_dir).record(COMMAND_LINE, "restore")
+    logbook.note(COMMAND_LINE, "restore", {"wearer": arguments.wearer}, reply)
     print(json.dumps(reply))
     for sentence in reply["notices"]:
         print(sentence, file=sys.stderr)
