@@ -37,6 +37,8 @@ from emoedge.journal import workspace
 from emoedge.locales import catalogue
 from emoedge.models.bundle import Bundle
 from emoedge.scratch import output_file, scratch_folder
+from emoedge.wearers.storage.pauses import WITHDRAWALS
+from emoedge.wearers.storage.state_files import key_of
 from emoedge.wearers.storage.store import FILE, ErasedError, Store
 
 _MEMORY_FOLDER = Path("/dev/shm")  # the one place left to write when /tmp is on a read-only card
@@ -173,6 +175,8 @@ class _Contents:
 
     def _add_store(self, wearer: str) -> None:
         store = Store(self._context.state_dir / "wearers" / wearer)
+        if self._context.files.read(f"{WITHDRAWALS}/{key_of(wearer)}") is not None:
+            raise ErasedError(store.path)  # a failing card has kept it from being finished
         with self._room_for(store) as folder:
             copy = Store(folder)
             try:

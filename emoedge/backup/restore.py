@@ -33,7 +33,7 @@ from emoedge.models.bundle import Bundle
 from emoedge.registry import Registry
 from emoedge.wearers.storage.assignments import Assignments
 from emoedge.wearers.storage.pauses import Pauses
-from emoedge.wearers.storage.state_files import key_of
+from emoedge.wearers.storage.state_files import key_of, person_file
 from emoedge.wearers.storage.store import FILE, Store
 
 CONFIGURATION_COPY = "emoedge.toml.from-backup"
@@ -225,17 +225,24 @@ class _Restoration:
         for wearer, name in self._names.items():
             if name in self._replaced:
                 continue
-            identity, enrolment = self._staged.tokens[wearer]
-            # Those who made format 1 listed identities alone.
-            token = enrolment if self._staged.manifest.format > 1 else identity
             # The backup says so itself if they withdrew while it was being made.
-            if token in self._listed or Pauses(self._staged.choices).is_withdrawn(wearer):
+            if self._has_left_since(wearer) or Pauses(self._staged.choices).is_withdrawn(wearer):
                 self._withdrawn.append(name)
                 self.notices.append(Message("restore.withdrawn_since", wearer=name))
-            elif identity in self._listed:
+            elif self._staged.tokens[wearer].identity in self._listed:
                 self.notices.append(Message("restore.came_back", wearer=name))
             elif self._context.pauses.is_withdrawn(name):
                 self.notices.append(Message("restore.name_withdrawn", wearer=name))
+
+    def _has_left_since(self, wearer: str) -> bool:
+        identity, enrolment = self._staged.tokens[wearer]
+        if self._staged.manifest.format > 1 or enrolment == identity:
+            return enrolment in self._listed
+        # Format 1 came with a list of identities alone, so only the time of a withdrawal tells.
+        flag = self._context.files.modified(person_file(wearer, "paused"))
+        made = self._staged.manifest.time.timestamp()
+        left_before = self._context.pauses.is_withdrawn(wearer) and flag < made
+        return identity in self._listed and not left_before
 
     def _merge_choices(self) -> None:
         context, staged, now = self._context, self._staged, time.time()
@@ -252,8 +259,14 @@ class _Restoration:
             self._other_headbands(),
         )
         merge.run([*context.library.names(), *staged.models], self._replace)
-        for wearer in self._withdrawn:
-            Pauses(merge.files).pause(wearer, None, now)
+        pauses = Pauses(merge.files)
+        for wearer in restored:
+            if wearer in self._withdrawn:
+                pauses.pause(wearer, None, now)
+            elif wearer not in self._replaced and pauses.is_withdrawn(wearer):
+                since = pauses.since(wearer, None) or now  # it goes on, as an ordinary pause
+                pauses.resume(wearer, None, now, remember=False)
+                pauses.pause(wearer, None, since)
         self._paused = [one for one in restored if is_paused(one, merge.files, merge.assignments)]
         if paused := [wearer for wearer in self._paused if wearer not in self._withdrawn]:
             self.notices.append(Message("restore.paused", wearers=paused))

@@ -1,4 +1,4 @@
-"""Made-up wearers with a history, built quickly, for tests and for tools/bench/records.py."""
+"""Made-up wearers with a history, built quickly, for tests and for tools/bench/exports.py."""
 
 import hashlib
 import json

@@ -7,7 +7,16 @@ import pytest
 from emoedge.api import EmoedgeError
 from emoedge.config.home import Home, home_or_default, write_home
 from emoedge.config.settings import AddedDevice, Settings, write_settings
-from tests.support.records import act, contents, enrol_with_history, members, tree, withdraw
+from tests.support.records import (
+    act,
+    appliance,
+    contents,
+    enrol_with_history,
+    forge,
+    members,
+    tree,
+    withdraw,
+)
 
 
 def stored(context, wearer):
@@ -83,6 +92,26 @@ def test_someone_who_moved_away_and_back_arrives(here, there, tmp_path):
 
     withdraw(here, "ada")
     assert act(here, "restore", file=tmp_path / "move.zip")["withdrawn"] == ["ada"]
+
+
+def test_someone_who_came_back_and_is_still_paused_moves_on(here, there, back_up, tmp_path):
+    act(there, "restore", file=back_up(wearer="ada"))
+    withdraw(here, "ada")
+    act(there, "backup", out=tmp_path / "back.zip")
+    act(here, "restore", file=tmp_path / "back.zip")
+    reply = act(appliance(tmp_path / "third"), "restore", file=back_up(wearer="ada"))
+    assert (reply["withdrawn"], reply["paused"]) == ([], ["ada"])
+
+
+@pytest.mark.parametrize(("made", "withdrawn"), [("2020", ["ada"]), ("2100", [])])
+def test_also_from_an_appliance_that_writes_the_first_format(
+    here, there, back_up, tmp_path, made, withdrawn
+):
+    act(there, "restore", file=back_up(wearer="ada"))
+    withdraw(here, "ada")
+    act(there, "backup", out=(file := tmp_path / "back.zip"))
+    forge(file, members(file), time=f"{made}-01-01T00:00:00Z")
+    assert act(here, "restore", file=file)["withdrawn"] == withdrawn
 
 
 def test_a_newcomer_is_not_taken_for_a_namesake_who_withdrew(there, back_up):

@@ -1,6 +1,5 @@
 import pytest
 
-from emoedge.config.home import Home, write_home
 from tests.support.records import act, appliance, enrol_with_history
 
 
@@ -26,8 +25,3 @@ def back_up(here, tmp_path):
         return tmp_path / name
 
     return make
-
-
-@pytest.fixture
-def berlin(state_dir):
-    write_home(state_dir, Home(zone="Europe/Berlin"))

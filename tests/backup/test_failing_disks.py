@@ -14,9 +14,10 @@ import pytest
 from emoedge import journal
 from emoedge.api import EmoedgeError
 from emoedge.backup import archive
-from emoedge.backup.choices import ChoiceFiles
+from emoedge.config.home import Home
+from emoedge.wearers.storage.state_files import key_of
 from tests.support.needs import program
-from tests.support.records import act, add_signal, appliance, contents, members
+from tests.support.records import act, add_signal, appliance, contents, members, withdraw
 
 PASSPHRASE = "four words and a café"
 
@@ -64,6 +65,12 @@ def test_but_a_backup_lets_go_of_someone_who_has_withdrawn(here, back_up):
     back_up()
     here.wearers.erase("ada")
     assert "wearers/ada/wearer.db" not in members(back_up())
+
+
+def test_it_leaves_out_someone_whose_withdrawal_is_not_yet_finished(here, tmp_path):
+    here.files.write(f"withdrawals/{key_of('ada')}", "{}")
+    reply = act(here, "backup", out=tmp_path / "backup.zip")
+    assert (reply["wearers"], reply["left_out"]) == (["bob"], [])
 
 
 def test_a_full_card_lends_no_room_for_the_working_copy(here, there, back_up, monkeypatch):
@@ -179,8 +186,7 @@ def test_what_a_kill_leaves_goes_with_a_withdrawal(here, stick, back_up, tmp_pat
     waiting.write_text("hummed")
     assert len(holders(tmp_path)) == (4 if action == "backup" else 3)
 
-    here.wearers.erase("ada")
-    assert journal.discard_copies(here.state_dir, "ada") == []
+    withdraw(here, "ada")
 
     assert holders(tmp_path) == []
     assert not [*stick.iterdir(), *here.state_dir.glob(".*")]
@@ -199,14 +205,11 @@ def test_a_draft_on_an_unplugged_stick_is_named_and_goes_with_the_next_backup(he
 def test_a_backup_that_is_under_way_does_not_outlive_a_withdrawal(
     here, stick, tmp_path, monkeypatch
 ):
-    copy_of = ChoiceFiles.copy_of
+    def withdraw_first(_):
+        withdraw(appliance(here.state_dir), "ada")
+        return Home()
 
-    def withdraw_first(files):
-        appliance(here.state_dir).wearers.erase("ada")
-        journal.discard_copies(here.state_dir, "ada")
-        return copy_of(files)
-
-    monkeypatch.setattr(ChoiceFiles, "copy_of", withdraw_first)
+    monkeypatch.setattr("emoedge.backup.create.read_home", withdraw_first)
     with pytest.raises(EmoedgeError, match="withdrawn while this file was being made"):
         act(here, "backup", out=stick / "ward.zip")
     assert holders(tmp_path) == []

@@ -1,6 +1,6 @@
 """Times a report, an export, a backup and a restore of one wearer with 30 full days.
 
-    python -m tools.bench.records [--days N] [--keep FOLDER]
+    python -m tools.bench.exports [--days N] [--keep FOLDER]
 
 The backup is taken while marks are made without pause, and must hold every one that was
 acknowledged before it began. The wearer's history is made up.
