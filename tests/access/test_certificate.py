@@ -23,10 +23,10 @@ def at(tmp_path, monkeypatch):
     """The certificate that is served when the clock shows a time. It was installed yesterday."""
     monkeypatch.setattr(certificate, "_installed", lambda: NOW - DAY)
 
-    def served(seconds):
+    def served(seconds, settled=False):
         with monkeypatch.context() as patch:
             patch.setattr(time, "time", lambda: seconds)
-            return x509.load_pem_x509_certificate(own_certificate(tmp_path)[0].read_bytes())
+            return x509.load_pem_x509_certificate(own_certificate(tmp_path, settled)[0].read_bytes())
 
     return served
 
@@ -86,6 +86,13 @@ def test_a_clock_in_1970_neither_spoils_nor_replaces_it(at):
     assert at(NOW) == first
     renewed = at(NOW + 800 * DAY)
     assert at(60) == renewed
+
+
+def test_a_clock_that_is_years_fast_costs_no_phone_its_trust(at):
+    first = at(NOW)
+    assert at(NOW + 1500 * DAY) == first
+    assert is_valid(at(NOW + 1500 * DAY, settled=True), NOW + 1500 * DAY)  # it may be right
+    assert at(NOW) == first
 
 
 def test_one_made_in_a_wrong_future_is_replaced(at):

@@ -1,6 +1,11 @@
 """Files, phones and the log, over HTTP on a staged appliance."""
 
+import errno
+import os
 import shutil
+import socket
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,7 +13,8 @@ from types import SimpleNamespace
 import pytest
 
 from emoedge.api import Access, EmoedgeError, Roster, WearerInfo
-from emoedge_plugins.sinks.page import transfers
+from emoedge_plugins.sinks.page import sink, transfers
+from emoedge.access import members, phones
 from tests.support.commands import wait_until
 from tests.support.page import Stage, roster
 
@@ -149,3 +155,91 @@ def test_the_log_says_who_did_what_and_holds_no_wearer_note_or_secret(stage, man
         ("Office", "restore", ""),
         ("Office", "withdraw", "the wearer of one"),
     ]
+
+
+def failing(monkeypatch, number):
+    """A full disk takes no new file. A read-only one takes no write at all."""
+
+    def refuse(*_, **__):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(members, "write_atomically", refuse)
+    monkeypatch.setattr(phones, "append_entry", refuse)
+    if number == errno.EROFS:
+        monkeypatch.setattr(os, "pwrite", refuse)
+
+
+@pytest.mark.parametrize("fault", [errno.ENOSPC, errno.EROFS])
+def test_a_phone_is_shut_out_on_a_failing_disk(monkeypatch, fault):
+    monkeypatch.setattr(sink, "_RETRY_SECONDS", 0.05)
+    with Stage(codes=True) as stage:
+        office, lost = stage.key("manager"), stage.key("manager")
+        unwanted = stage.access.identify(lost)
+        stage.access.invite("A friend", "manager", unwanted)
+
+        def after_a_restart():
+            stored = members.MembersFile(stage.state_dir / "access/phones.json").read()
+            return len(stored.phones), len(stored.invitations)
+
+        with monkeypatch.context() as patch:
+            failing(patch, fault)
+            reply = stage.fetch("/api/manager/revoke", {"id": unwanted.id}, office).json
+            assert reply.get("saved", True) == (fault == errno.ENOSPC)
+            assert after_a_restart() == ((1, 0) if fault == errno.ENOSPC else (2, 1))
+            assert stage.fetch("/api/ward", key=lost).status == 401
+            assert stage.fetch("/api/manager/phones", key=office).json["invitations"] == []
+        wait_until(lambda: after_a_restart() == (1, 0))
+        assert stage.fetch("/api/ward", key=lost).status == 401
+
+
+def test_a_backup_is_made_elsewhere_when_the_card_has_no_room(stage, manage, monkeypatch):
+    room = transfers._room
+    monkeypatch.setattr(transfers, "_room", lambda one: 0 if one == stage.state_dir else room(one))
+    link = manage("backup", {}).json["link"]
+    out = Path(stage.managed[-1][1]["out"])
+    assert not out.is_relative_to(stage.state_dir)
+    assert stage.fetch(f"/{link}").text == "the backup"
+    stage.sink.close()
+    assert not out.parent.exists()
+
+
+def test_a_flood_of_connections_does_not_cut_a_download(stage, manage):
+    size = 30_000_000  # more than the sockets' buffers hold
+
+    def large(given):
+        os.truncate(given["out"], size)
+        return {}
+
+    stage.replies["backup"] = large
+    link = manage("backup", {}).json["link"]
+    with ExitStack() as stack:
+        download = stack.enter_context(closing(HTTPConnection("127.0.0.1", stage.port, timeout=30)))
+        download.request("GET", f"/{link}")
+        response = download.getresponse()
+        for _ in range(70):
+            stack.enter_context(socket.create_connection(("127.0.0.1", stage.port)))
+        assert stage.fetch("/api/devices").status == 200
+        assert len(response.read()) == size
+
+
+def test_the_last_manager_cannot_trade_their_key_for_a_carers():
+    with Stage(codes=True) as stage:
+
+        def sign_in(key, role):
+            code = stage.access.invite("New", role)
+            return code, stage.fetch("/api/sign-in", {"code": code}, key).json
+
+        first, second = stage.key("manager"), stage.key("manager")
+        assert "key" in sign_in(first, "carer")[1]
+        assert stage.fetch("/api/ward", key=second).json["you"]["only_manager"]
+        code, refusal = sign_in(second, "carer")
+        assert refusal["code"] == "last_manager_signs_in"
+        assert "key" in stage.fetch("/api/sign-in", {"code": code}).json  # it was not used up
+        assert "key" in sign_in(second, "manager")[1]
+
+
+def test_a_codes_id_shows_when_it_has_been_used(stage, manage):
+    made = manage("invite", {"name": "Night shift", "role": "carer"}).json
+    stage.fetch("/api/sign-in", {"code": made["code"]})
+    listed = manage("phones").json
+    assert (listed["phones"][-1]["id"], listed["invitations"]) == (made["id"], [])
