@@ -26,7 +26,9 @@ def at(tmp_path, monkeypatch):
     def served(seconds, settled=False):
         with monkeypatch.context() as patch:
             patch.setattr(time, "time", lambda: seconds)
-            return x509.load_pem_x509_certificate(own_certificate(tmp_path, settled)[0].read_bytes())
+            return x509.load_pem_x509_certificate(
+                own_certificate(tmp_path, settled)[0].read_bytes()
+            )
 
     return served
 

@@ -82,12 +82,18 @@ def test_over_mqtt_too_and_there_a_refusal_has_its_code(tmp_path, broker, subscr
     with Served(tmp_path, port=broker.port) as served:
         wait_until(lambda: subscriber.last("emoedge/test/availability") == "online")
         refusal = subscriber.request("a", "mark", request_id="tap")
-        assert (refusal["status"], refusal["code"], refusal["params"]) == ("error", "not_enrolled", {})
+        assert (refusal["status"], refusal["code"], refusal["params"]) == (
+            "error",
+            "not_enrolled",
+            {},
+        )
         subscriber.request("a", "enrol")
         first, again = (subscriber.request("a", "mark", request_id="tap") for _ in range(2))
         assert first["data"] == again["data"]
         assert len(marks(served)) == 1
-        chosen = [subscriber.request("a", "use_model", model="personal", request_id=1) for _ in "12"]
+        chosen = [
+            subscriber.request("a", "use_model", model="personal", request_id=1) for _ in "12"
+        ]
         assert chosen[0]["data"] == chosen[1]["data"]
         assert chosen[0]["data"]["model"] == "asymmetry"
 

@@ -77,7 +77,13 @@ def test_every_request_gives_the_reply_that_it_declares(served):
     call("sign_in", code=invited["code"], key=TOKEN)
     call("revoke", id=invited["id"])
     call("remove_broker")
-    rest = {"add_device", "rename_device", "set_pulse", "remove_device", "set_broker"}  # tests/setup
+    rest = {
+        "add_device",
+        "rename_device",
+        "set_pulse",
+        "remove_device",
+        "set_broker",
+    }  # tests/setup
     assert {*ACTIONS, *PAGE_REQUESTS} - asked == ELSEWHERE | rest
 
 

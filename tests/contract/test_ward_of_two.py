@@ -119,7 +119,9 @@ def test_a_taps_time_is_put_as_that_appliance_needs_it(tmp_path, broker, subscri
         assert heard[0]["ago"] == pytest.approx(20, abs=5)
 
 
-def test_an_appliance_that_stops_using_the_broker_leaves_nothing_on_it(tmp_path, broker, subscriber):
+def test_an_appliance_that_stops_using_the_broker_leaves_nothing_on_it(
+    tmp_path, broker, subscriber
+):
     with Served(tmp_path) as served:
         served.call("set_broker", host="127.0.0.1", port=broker.port)
         served.wear("a", [numbered_second(0)])

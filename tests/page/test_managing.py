@@ -5,16 +5,16 @@ import os
 import shutil
 import socket
 from contextlib import ExitStack, closing
-from http.client import HTTPConnection
 from dataclasses import replace
+from http.client import HTTPConnection
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from emoedge.access import members, phones
 from emoedge.api import Access, EmoedgeError, Roster, WearerInfo
 from emoedge_plugins.sinks.page import sink, transfers
-from emoedge.access import members, phones
 from tests.support.commands import wait_until
 from tests.support.page import Stage, roster
 

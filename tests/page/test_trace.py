@@ -42,7 +42,11 @@ def board():
 def test_it_has_the_last_seconds_and_a_beat_is_a_peak(board):
     trace = check_reply("trace", board.trace("one"))
     eeg, pulse = trace["eeg"], trace["pulse"]
-    assert (eeg["end"], len(eeg["samples"]), eeg["samples"][0][::256]) == (10, 4, [5, 6, 7, 8, 9, 10])
+    assert (eeg["end"], len(eeg["samples"]), eeg["samples"][0][::256]) == (
+        10,
+        4,
+        [5, 6, 7, 8, 9, 10],
+    )
     peak = pulse["end"] - np.argmax(pulse["samples"][::-1]) / pulse["rate"]
     assert peak == pytest.approx(round(peak), abs=0.04)
     assert board.trace("one", after=9)["eeg"]["samples"][0] == [10] * 256
