@@ -37,11 +37,8 @@ def summed_up(findings: Iterable[dict[str, Any]]) -> Findings:
     return {"ok": not any(found["remedy"] for found in listed), "findings": listed}
 
 
-def json_lines(
-    arguments: list[str], seconds: float, failure: EmoedgeError | str
-) -> list[dict[str, Any]]:
+def json_lines(arguments: list[str], seconds: float, failure: EmoedgeError) -> list[dict[str, Any]]:
     """What it prints. If it breaks, the log gets its words and the manager gets `failure`."""
-    failure = EmoedgeError(failure) if isinstance(failure, str) else failure
     if not _running.acquire(blocking=False):
         raise EmoedgeError(code="check_under_way")
     try:

@@ -71,7 +71,7 @@ class Supervisor:
             self._notifier.progressed,
             self._announce,
             self._service.refresh_soon,
-            lambda: str(self._sinks.problem() or "") or None,
+            self._sinks.problem,
         )
         self._reload_wanted = asyncio.Event()
         self._configuring = asyncio.Lock()

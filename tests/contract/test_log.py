@@ -2,7 +2,7 @@
 
 from emoedge.cli.main import main
 from emoedge.contracts.messages import Message
-from tests.support.appliance import manual
+from tests.support.appliance import manual, numbered_second
 from tests.support.commands import wait_until
 from tests.support.served import Served
 
@@ -42,6 +42,7 @@ def test_the_terminal_and_the_broker_are_logged_too(tmp_path, broker, subscriber
         wait_until(lambda: subscriber.last("emoedge/test/availability") == "online")
         subscriber.request("a", "enrol")
         wait_until(lambda: entries(served))
+        served.wear("a", map(numbered_second, range(8)))
         for command in ("mark", "data", "export", "withdraw"):
             assert main(["wearer", command, "rose", "--config", str(served.config)]) == 0
         assert entries(served) == [

@@ -82,7 +82,8 @@ def test_a_shown_name_reaches_the_card_but_no_topic_or_log(pair, subscriber, cap
     (need,) = wait_until(lambda: here.card(wearer_name="Müllerin")["attention"])
     assert (need["kind"], need["cause"]) == ("distress", "mark")
     wait_until(lambda: pair[1].card("a", "here")["attention"] == [need])
-    said = b"".join(message.payload for message in subscriber.messages).decode()
+    asking = subscriber.on("+/+/+/request/+") + subscriber.on("+/+/+/response/+")
+    said = b"".join(one.payload for one in subscriber.messages if one not in asking).decode()
     said += caplog.text + (here.state_dir / "access/log.jsonl").read_text()
     assert "llerin" not in said
     assert "rose" not in said

@@ -1,5 +1,8 @@
-from emoedge.api import ModelInfo
+from dataclasses import replace
+
+from emoedge.api import Health, ModelInfo, Roster
 from emoedge_plugins.sinks.page.board import Board
+from emoedge_plugins.sinks.page.cards import by_urgency
 from tests.support.page import reading, roster
 
 
@@ -55,3 +58,13 @@ def test_a_state_is_never_credited_to_the_next_model():
     personal = ModelInfo("personal", "personal", ("other", "positive"))
     assert watched.after(roster(personal))[:2] == ("unknown", "warming_up")
     assert watched.after(reading("other", model=personal))[:2] == ("other", None)
+
+
+def test_the_most_urgent_come_first_and_the_rest_by_number():
+    needs = {"12": [], "9": [], "2": ["low_battery"], "3": [], "7": ["distress"], "8": ["new"]}
+    board, (plain,) = Board(), roster().devices
+    board.note(Roster(tuple(replace(plain, id=room, name=f"Room {room}") for room in needs)))
+    for room, kinds in needs.items():
+        board.note(Health(room, {"attention": [{"kind": kind, "since": ""} for kind in kinds]}))
+    order = [card["id"] for card in sorted(board.describe(), key=by_urgency)]
+    assert order == ["7", "2", "8", "3", "9", "12"]

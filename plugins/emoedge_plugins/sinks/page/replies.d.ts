@@ -270,6 +270,7 @@ export interface FoundHeadband {
   name: string | null;
   address: string;
   rssi: number;
+  linked: boolean;
   added: boolean;
 }
 

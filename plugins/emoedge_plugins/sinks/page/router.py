@@ -12,6 +12,7 @@ from aiohttp.typedefs import Handler
 from emoedge.api import LARGEST_REQUEST, PAGE_REQUESTS, EmoedgeError, Role, parse_json
 from emoedge_plugins.sinks.page.guards import HEADERS, Caller, Guard, HttpError
 from emoedge_plugins.sinks.page.listening import Connections
+from emoedge_plugins.sinks.page.ward.older import UNANSWERED
 
 log = logging.getLogger(__name__)
 
@@ -22,13 +23,12 @@ _STRANGER = Caller("", Role.ANYONE)
 # Any other refusal is 400, and final. After 503 or 504 a client may repeat its `request_id`.
 _NOT_NOW = "busy stores_busy store_held restoring stopping too_many_waiting"
 _NOT_REACHED = "broker_down neighbour_offline not_in_ward_yet"
-_UNANSWERED = "neighbour_silent neighbour_garbled broker_lost"
 _STATUS = {
     "wearer_changed": 409,
     "person_changed": 409,
     "too_many_tries": 429,
     **dict.fromkeys(f"{_NOT_NOW} {_NOT_REACHED}".split(), 503),
-    **dict.fromkeys(_UNANSWERED.split(), 504),
+    **dict.fromkeys(UNANSWERED, 504),
 }
 _AIOHTTP_CODES = {404: "not_found", 405: "wrong_method", 413: "too_large"}
 

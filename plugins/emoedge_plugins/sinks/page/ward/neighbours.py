@@ -1,22 +1,19 @@
 """The other appliances on the broker, whose settings a manager may change at any time."""
 
 import asyncio
-import time
 from collections.abc import Mapping
-from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from emoedge.api import (
-    ACTIONS,
     API_VERSION,
     Appliance,
     EmoedgeError,
     Management,
     Options,
-    home_zone,
 )
 from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.page.cards import Card
+from emoedge_plugins.sinks.page.ward.older import OlderAppliances
 
 if TYPE_CHECKING:
     from emoedge_plugins.sinks.page.ward.client import WardClient
@@ -30,6 +27,7 @@ class Neighbours:
         self._wanted = wanted
         self._options: Options | None = None
         self._client: WardClient | None = None
+        self._older = OlderAppliances(appliance.state_dir)
         self._changing = asyncio.Lock()
 
     @property
@@ -91,43 +89,13 @@ class Neighbours:
         if (client := self._client) is None:
             raise EmoedgeError(code="broker_down" if self.broker_down else "no_ward")
 
+        values, version = dict(arguments), client.api_version(node, device) or API_VERSION
+
         async def send(action: str, values: Mapping[str, Any]) -> Mapping[str, Any]:
             return await asyncio.wrap_future(client.request(node, device, action, values))
 
-        async def check_wearer(meant: object) -> None:
-            if meant and meant != (wearer := (await send("learning", {})).get("wearer")):
-                names = {"meant_name": None, "wearer_name": None}
-                raise EmoedgeError(code="wearer_changed", meant=meant, wearer=wearer, **names)
-
-        values, version = dict(arguments), client.api_version(node, device) or API_VERSION
-        at = values.get("at")
-        if version >= API_VERSION:
-            if isinstance(at, int | float):
-                values["at"] = at + client.clock_lead(node, device)
-            return await send(action, values)
-        # An older release refuses the arguments that it does not know, and gives no code.
-        for key in ("request_id", "same", "person"):
-            values.pop(key, None)
-        if action == "timeline" and "day" in values:
-            values |= self._span_of(values.pop("day"))
-        meant_by = ACTIONS[action].meant_by
-        if version == 1 or meant_by != "wearer":
-            await check_wearer(values.pop(meant_by, None))
-        if isinstance(at, int | float):
-            del values["at"]
-            if action == "mark":
-                values["ago"] = max(0.0, time.time() - at)
-        try:
-            return await send(action, values)
-        except EmoedgeError as error:
-            if error.code == "other":
-                await check_wearer(values.get(meant_by))
-            raise
-
-    def _span_of(self, day: str) -> dict[str, str]:
-        zone = home_zone(self._appliance.state_dir)
-        try:
-            start = datetime.combine(date.fromisoformat(day), datetime.min.time(), zone)
-            return {"since": start.isoformat(), "until": (start + timedelta(days=1)).isoformat()}
-        except (ValueError, OverflowError):
-            return {"day": day}  # which it refuses
+        if version < API_VERSION:
+            return await self._older.ask(f"{node}/{device}", version, send, action, values)
+        if isinstance(values.get("at"), int | float):
+            values["at"] += client.clock_lead(node, device)
+        return await send(action, values)

@@ -1,1 +1,0 @@
-"""Finding, adding, naming and removing headbands."""
