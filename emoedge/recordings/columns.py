@@ -37,7 +37,7 @@ from emoedge.text.header import Header, possible_headers, split_line
 MISSING = {"", "nan", "-nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none", "-"}
 NO_SAMPLES = "its first rows hold no EEG samples; check that raw EEG was saved"
 
-_OSC_ROW = re.compile(r"[\d.]+ *, *[\w/-]*/eeg *,")
+_OSC_ROW = re.compile(r'[^/]{0,40}?([,;\t|]) *"? *[\w/-]*/eeg"? *\1')
 _TIME = re.compile(r"(?:time_?stamps?|times?|t|seconds|date_?time|unix_?time)(?:_(?:s|[mun]s))?")
 _TIME_WORDS = {"ts", "time", "timestamp", "timestamps", "elapsed"}
 _SENSOR_WORDS = {"acc": "acceleration", "gyro": "rotation", "ppg": "PPG"}
@@ -166,15 +166,12 @@ class _Table:
     def sensors(self, kind: str | None = None) -> tuple[Sensor, ...]:
         """`kind` is the one to which columns such as X, Y and Z belong."""
         labels, units = zip(*map(split_unit, self.names), strict=True)
-        return tuple(
-            sensor
-            for sensor in find_sensors([label or "-" for label in labels], units, kind)
-            if all(
-                readings(cell) or cell.lower() in MISSING or cell == self.names[place]
-                for place in sensor.places
-                for cell in self.cells(place)
-            )
-        )
+        found = find_sensors([label or "-" for label in labels], units, kind)
+        return tuple(sensor for sensor in found if not any(map(self.is_text, sensor.places)))
+
+    def is_text(self, place: int) -> bool:
+        cells = [cell for cell in self.cells(place) if cell.lower() not in MISSING]
+        return bool(cells) and not re.search(r"\d", "".join(cells))
 
     def is_slow(self) -> bool:
         """Whether its dates show too few rows a second for a Muse's EEG."""
@@ -204,7 +201,9 @@ def _are_units(cells: Sequence[str], names: Sequence[str]) -> bool:
     """Whether the line below the header gives units, as laboratory programs write them."""
     if len(cells) != len(names) or any(sign.isdigit() for sign in "".join(cells)):
         return False
-    return any(microvolts_in(cell.strip("()[]")) for cell in cells if cell) or {*cells} == {"", "-"}
+    return any(microvolts_in(cell.strip("()[]")) for cell in cells if cell) or {*cells} - {""} == {
+        "-"
+    }
 
 
 def _with_unit(name: str, unit: str) -> str:
@@ -228,7 +227,7 @@ def find_columns(head: Sequence[str], file_name: str, options: ReadOptions) -> C
             f"it holds another sensor's samples ({held}) and no EEG; "
             "give the EEG file that was saved with it"
         )
-    named = options.channels or any(find_channels(one.names) for one in headers)
+    named = options.channels or names_electrodes(head)
     if not named and (columns := _brainflow_eeg(headers)):
         return _with_given_time(columns, options)
     if (likeliest := _likeliest_header(headers)) is None:
@@ -263,6 +262,10 @@ def find_columns(head: Sequence[str], file_name: str, options: ReadOptions) -> C
     raise no_channels(labels, options.channels, table.wavering(), not table.is_slow(), **more)
 
 
+def names_electrodes(head: Sequence[str]) -> bool:
+    return any(find_channels(header.names) for header in possible_headers(head))
+
+
 def _likeliest_header(headers: Sequence[Header]) -> Header | None:
     """Places would fit any line, so the widest line above the rows is tried first."""
     first_row = next(
@@ -280,9 +283,9 @@ def find_sensor_columns(
 
     With `guess`, the values tell whose X, Y and Z are, if the file's name does not.
     """
-    headers = list(possible_headers(head))
-    if any(find_channels(one.names) for one in headers):
+    if names_electrodes(head):
         return None
+    headers = list(possible_headers(head))
     if columns := _brainflow_sensors(headers):
         return columns
     if (header := _likeliest_header(headers)) is None or not (table := _Table(header, head)).headed:
@@ -369,7 +372,9 @@ def _brainflow_layout(rows: Sequence[Header]) -> tuple[Columns, range] | None:
         numeric = 5 <= len(cells) - first <= 11 and all(map(readings, cells))
         if numeric and any(map(real_date, readings(cells[-2]).values())):
             names = tuple(str(number + 1) for number in range(len(row.names)))
-            columns = Columns(row.position, row.delimiter, names, Channels((), ()), len(cells) - 2)
+            # A faulty row above it is no title.
+            top = next((r for r in rows if len(r.names) == len(names) and _is_row(r.names)), row)
+            columns = Columns(top.position, row.delimiter, names, Channels((), ()), len(cells) - 2)
             return columns, range(first, len(cells) - 2)
     return None
 
@@ -400,14 +405,16 @@ def _brainflow_sensors(rows: Sequence[Header]) -> Columns | None:
 
 def _muse_player_columns(head: Sequence[str], options: ReadOptions) -> Columns | None:
     """Interaxon's muse-player writes each OSC message as a row: its time, address and values."""
-    first = next((n for n, line in enumerate(head) if _OSC_ROW.match(line)), None)
-    if first is None or any(find_channels(one.names) for one in possible_headers(head[:first])):
+    matches = ("/eeg" in line and _OSC_ROW.match(line) for line in head)
+    rows = ((number, found[1]) for number, found in enumerate(matches) if found)
+    first, delimiter = next(rows, (None, ""))
+    if first is None or names_electrodes(head[:first]):
         return None
     names: tuple[str, ...] = ("time", "address", *MUSE_CHANNELS)
     if (channels := find_channels(names, options.channels, (0, 1))) is None:
         raise no_channels(names, options.channels, range(2, len(names)))
     sensors: dict[str, Sensor] = {}
-    for cells in (line.split(",") for line in head[first:]):
+    for cells in (split_line(line, delimiter) for line in head[first:]):
         stream, skipped = osc_layout("".join(cells[1:2]).strip())
         if stream in _SENSOR_WORDS and stream not in sensors and len(cells) >= 5 + skipped:
             count = len(cells) - 2 - skipped if stream == "ppg" else 3
@@ -415,5 +422,12 @@ def _muse_player_columns(head: Sequence[str], options: ReadOptions) -> Columns |
             sensors[stream] = Sensor(stream, places, "sdk" if stream == "ppg" else None)
             names += (stream,) * count
     return Columns(
-        first, ",", names, channels, 0, sensors=tuple(sensors.values()), packet_type=1, osc=True
+        first,
+        delimiter,
+        names,
+        channels,
+        0,
+        sensors=tuple(sensors.values()),
+        packet_type=1,
+        osc=True,
     )

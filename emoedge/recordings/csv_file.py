@@ -18,7 +18,7 @@ from emoedge.recordings.gaps import head_start, place_rows
 from emoedge.recordings.options import LOWEST_RATE, ReadOptions
 from emoedge.recordings.recording import Recording
 from emoedge.recordings.rows import NO_EEG, RowParser
-from emoedge.recordings.sensors import Sensor, SensorTrack, with_sensors
+from emoedge.recordings.sensors import Sensor, SensorTrack, sensor_named, with_sensors
 from emoedge.recordings.side_files import find_side_files
 from emoedge.recordings.text_file import TextFile
 from emoedge.recordings.timing import (
@@ -87,7 +87,13 @@ def open_csv(text: TextFile, options: ReadOptions) -> Recording:
         info,
         starts[0] - timedelta(seconds=head_start(timing)) if len(starts) == 1 else None,
         read,
-        (*warnings, *_doubts_of_date(parser), *doubts, *side_warnings),
+        (
+            *warnings,
+            *_doubts_of_date(parser),
+            *doubts,
+            *_unread_sensors(columns, parser),
+            *side_warnings,
+        ),
         details,
         passed_over=passed_over,
         side_files=tuple(side.text.path for side in sides),
@@ -100,6 +106,17 @@ def _doubts_of_date(parser: RowParser) -> Iterator[str]:
         yield f"its date may be {days}, so it counts as undated; write it year first"
     if not parser.starts and (day := parser.clock.unread_day):
         yield f"its date {day!r} is unclear, so it counts as undated; write it year first"
+
+
+def _unread_sensors(columns: Columns, parser: RowParser) -> Iterator[str]:
+    filled = parser.beside_eeg
+    read = {
+        None,
+        *(one.name for one in columns.sensors if one.name == "ppg" or filled >= {*one.places}),
+    }
+    names = [name for place, name in enumerate(columns.names) if place in filled]
+    if unread := [name for name in names if sensor_named(name) not in read]:
+        yield f"{', '.join(unread)!r:.96} is passed over: a sensor needs numbers in all its columns"
 
 
 def _first_blocks(blocks: Blocks) -> Iterator[Array]:
@@ -183,7 +200,9 @@ def _eeg_rows(
     for rows in blocks:
         is_eeg = rows[:, 1] != NO_EEG
         own = rows if is_eeg.all() else rows[is_eeg]
-        parts = [own[:, :1], own[:, 1 : 1 + len(gains)] * gains]
+        parts = [own[:, : 1 + len(gains)]]
+        if (gains != 1).any():
+            parts[0][:, 1:] *= gains
         if sensors:
             steps = np.diff(rows[:, 0], prepend=rows[0, 0] if previous is None else previous)
             previous, order = rows[-1, 0], order[-1] + np.cumsum(steps.clip(_LEAST_STEP, 86400))
@@ -191,7 +210,7 @@ def _eeg_rows(
                 sensor.take(rows, order)
             parts += [*(one.motion(own) for one in sensors if one.gives_motion), order[is_eeg]]
         if len(own):
-            yield np.column_stack(parts)
+            yield np.column_stack(parts) if sensors else parts[0]
 
 
 def _by_sample_ids(blocks: Iterable[Array]) -> Iterator[Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from emoedge.contracts.signal import Array
 from emoedge.recordings.timing import (
+    JITTER_SECONDS,
     Blocks,
     TimeSummary,
     Timing,
@@ -18,7 +19,6 @@ from emoedge.recordings.timing import (
 )
 
 _CONTEXT_SECONDS = 4  # times that are even for this long on both sides are the samples' own
-_JITTER_SECONDS = 0.15  # real phones and laptops hand packets over up to 0.1 s late
 _PACKET_SECONDS = 0.045  # just under a Muse's 12 samples: the unit of a loss that is known of
 _DRIFT = 0.0005  # how far the measured clock may be off; a slower change of lag means nothing
 _START_STALL_SECONDS = 0.5  # less is ordinary jitter, and leaves the start as the file has it
@@ -96,7 +96,7 @@ class _GapFinder:
         self.context = _CONTEXT_SECONDS * timing.rate
         lags = np.append(_lag(summary.times, summary.rows, timing), math.inf)
         self._later_floors = np.minimum.accumulate(lags[::-1])[::-1]
-        self._least = (_PACKET_SECONDS if timing.loss else _JITTER_SECONDS) + (
+        self._least = (_PACKET_SECONDS if timing.loss else JITTER_SECONDS) + (
             summary.resolution if timing.kind == "arrival" else 0
         )
         self._row = self._rose_at = row
@@ -117,7 +117,7 @@ class _GapFinder:
         rise = self._rise(times, rows, count)
         exact &= self._is_steady(excess, rows, count) & (timing.kind == "arrival")
         excess = excess[:count]
-        exact &= rise > np.maximum(excess / 2, excess - _JITTER_SECONDS)
+        exact &= rise > np.maximum(excess / 2, excess - JITTER_SECONDS)
         lost: Array = np.where(exact, np.rint(excess * timing.gap_rate), 0)
         rise[exact] -= excess[exact]
         for place in np.flatnonzero(rise > 2 * _DRIFT / timing.clock).tolist():

@@ -48,7 +48,9 @@ class RowParser:
         """The columns that have values on the first rows of EEG."""
         self._sparse = any(not cells[place] for cells in examples for place in self._sensors)
         numbers = [cells[position] for cells in examples for position in self._values]
+        of_eeg = (cells[position] for cells in examples for position in self._eeg)
         self._mark = decimal_mark(numbers, columns.delimiter)
+        self._mark = self._mark or decimal_mark(of_eeg, columns.delimiter)
         if self._mark is None and not any("," in cell for cell in numbers):
             self._mark = "."
         self._has_events = columns.from_mind_monitor

@@ -20,7 +20,7 @@ _WORDS = {
 }
 _AXIS = re.compile(r"([a-z]+?)_?([xyz123])")
 _UNNAMED = re.compile(r"[xyz]|(?:ch|channel)?_?\d*")
-_OPTICS = re.compile(r"(?:opt|optics|ppg)_?(\d+)|optics_[lr][io]_[a-z]+")
+_OPTICS = re.compile(r"(?:opt|optics|ppg)_?(\d\d?)|optics_[lr][io]_[a-z]+")
 _ONE_G = (9.80665, 1000.0)  # in m/s² and, as MuseIO has it, in thousandths
 
 _LONGEST_JITTER = 0.3  # seconds; a sample that is further from its turn follows an outage
@@ -74,14 +74,16 @@ def find_sensors(
 
 def _find_ppg(names: Sequence[str], unnamed: tuple[int, ...]) -> list[Sensor]:
     if "ppg" in names:  # emoedge's own form
-        more = [place for place, name in enumerate(names) if re.fullmatch(r"ppg_\d+", name)]
-        return [Sensor("ppg", (names.index("ppg"), *more))]
+        more = sorted(name for name in names if re.fullmatch(r"ppg_\d+", name))
+        return [Sensor("ppg", tuple(map(names.index, ["ppg", *more])))]
     colours = [name.removeprefix("ppg_").replace("infrared", "ir") for name in names]
     if {"ambient", "ir", "red"} <= {*colours}:
         return [Sensor("ppg", tuple(map(colours.index, ("ambient", "ir", "red"))), "sdk")]
     if "ppg_ir" in names:
         return [Sensor("ppg", (names.index("ppg_ir"),))]
-    places = tuple(place for place, name in enumerate(names) if _OPTICS.fullmatch(name)) or unnamed
+    found = enumerate(map(_OPTICS.fullmatch, names))
+    numbered = sorted((int(optic[1] or 0), place) for place, optic in found if optic)
+    places = tuple(place for _, place in numbered) or unnamed
     if len(places) == 1 and places == unnamed:
         return [Sensor("ppg", places)]
     if not pulse_channels(len(places), "sdk"):

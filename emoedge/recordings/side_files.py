@@ -12,7 +12,7 @@ from pathlib import Path
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array
 from emoedge.recordings.clocks import without_resets
-from emoedge.recordings.columns import Columns, find_sensor_columns
+from emoedge.recordings.columns import Columns, find_sensor_columns, names_electrodes
 from emoedge.recordings.rows import RowParser
 from emoedge.recordings.sensors import Sensor, SensorTrack, sensor_named, without_stream_words
 from emoedge.recordings.text_file import TextFile
@@ -56,6 +56,8 @@ def find_side_files(path: Path, start: float, time_name: str) -> tuple[list[Side
         try:
             text = TextFile(other, zipped=other.suffix.lower() == ".zip")
             if (columns := find_sensor_columns(text.head, other.stem, time_name)) is None:
+                if sensor_named(other.stem) and not names_electrodes(text.head):
+                    raise EmoedgeError("it lacks some of its sensor's columns")
                 continue
             side = SideFile(text, columns)
             _check(side, path, start, found)

@@ -23,6 +23,7 @@ USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024
 _MOST_POINTS = 8192  # one for each second of two hours; a longer file gets fewer
 _WINDOW_SECONDS = 4  # 30 ms of jitter is then under 1 %
 _FEW_STEPS = 64  # fewer, rounded to the millisecond, do not tell a rate to within 1 %
+JITTER_SECONDS = 0.15  # real phones and laptops hand packets over up to 0.1 s late
 _EXACT = 0.0015  # a resampled file is this near its rate, and a lossy one only by chance
 _NOTABLE_LOSS = 0.015  # less cannot be told from a slow clock
 _FEWEST_ROWS_A_SECOND = 16  # a radio that loses even more than this has dropped the link
@@ -335,7 +336,10 @@ def _with_loss(timing: Timing) -> Timing:
     missing = float(lag[-1] - lag.min())
     loss = missing / (missing + summary.count / timing.clock)
     typical = float(np.median(summary.local_rates(seconds=1)))
-    if timing.kind != "fitted" and min(loss, 1 - typical / timing.clock) < _NOTABLE_LOSS:
+    slight = min(loss, 1 - typical / timing.clock) < _NOTABLE_LOSS
+    if timing.kind != "fitted" and (
+        slight or (timing.kind == "arrival" and missing < JITTER_SECONDS)
+    ):
         return timing
     cause = f"about {loss:.0%} of its samples at {timing.rate} Hz were lost"
     lower_is_likely = timing.kind == "arrival" and near(typical, nearest_usual(typical))

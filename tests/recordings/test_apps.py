@@ -117,6 +117,11 @@ def test_a_log_of_petals_messages_is_read_past_their_prefix(tmp_path):
     assert_array_equal(read_back(tmp_path, content)[2], EEG)
 
 
+def test_a_faulty_first_row_of_brainflow_is_not_taken_for_a_title(tmp_path):
+    content = table(header="", row="7.0,{values},{t},0.0").replace(f",{EEG[0, 0]:.3f}", ",nan", 1)
+    assert_array_equal(read_back(tmp_path, content)[2].ravel(), [np.nan, *EEG.ravel()[1:]])
+
+
 def test_the_stream_of_our_own_sink_is_not_taken_for_a_second_headband(tmp_path):
     ours = xdf_stream(2, "emoedge a b EEG", eeg=-EEG, source="emoedge/a/b/eeg")
     assert_allclose(read_back(tmp_path, xdf(*ours, *xdf_stream()))[2], EEG, atol=1e-4)

@@ -56,6 +56,7 @@ SPELLINGS = {
         {ord(","): "\t", ord("."): ","}
     ),
     "a row of units": table(header=f"{HEADER}\ns,µV,[uV],uV,-"),
+    "a row of dashes for units": table(header=f"{HEADER}\n-,-,-,-,-"),
     "seconds under a name for milliseconds": table(header="time (ms),TP9,AF7,AF8,TP10"),
     "muse-player": '1699999999.900, /muse/config, "{""a"": 1}"\n'
     + table(header="", row="{t}, /muse/eeg, {values}").replace(

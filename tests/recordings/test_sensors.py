@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emoedge import offline
-from emoedge.api import Chunk, SensorSamples, StreamInfo, open_recording
+from emoedge.api import Chunk, EmoedgeError, SensorSamples, StreamInfo, open_recording
 from emoedge.cli.main import main
 from emoedge.dsp.cutting import cut_stream
 from emoedge.recordings.recorder import Recorder
@@ -106,14 +106,30 @@ def test_sensors_on_rows_of_their_own(tmp_path):
         assert_array_equal(joined(recording.chunks())[0], np.arange(3000))
 
 
-def test_the_messages_of_muse_player(tmp_path):
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_the_messages_of_muse_player(tmp_path, delimiter):
     streams = {"eeg": (STEADY, EEG), **TRUE, "acc": (AT_52, ACC * 1000), "ppg": (AT_64, LIGHT)}
     rows = sorted(
         (time, f"/muse/{name}, " + ", ".join(map(str, row)))
         for name, (times, values) in streams.items()
         for time, row in zip(times, values.tolist(), strict=True)
     )
-    assert_sensors(save(tmp_path, "".join(f"{NOON + t:.6f}, {row}\n" for t, row in rows)))
+    content = "".join(f"{NOON + time:.6f}, {row}\n" for time, row in rows)
+    assert_sensors(save(tmp_path, content.replace(",", delimiter)))
+
+
+def test_a_sensor_that_cannot_be_read_is_named(tmp_path):
+    partial = open_recording(save(tmp_path, own_form().replace("gyro_z", "note")))
+    assert any("'gyro_x, gyro_y' is passed over" in warning for warning in partial.warnings)
+    with pytest.raises(EmoedgeError, match=r"line 7, column gyro_.: '.*oops' is not a number"):
+        open_recording(save(tmp_path, own_form().replace(f",{GYRO[0, 2]}\n", ",oops\n", 1)))
+    save(tmp_path, csv("timestamps,X,Y", NOON + AT_52, ACC[:, :2]), "a_acc.csv")
+    assert "a_acc.csv beside it" in open_recording(save(tmp_path, table(), "a.csv")).warnings[0]
+
+
+def test_optical_channels_go_by_their_numbers(tmp_path):
+    content = csv(f"{HEADER},PPG3,PPG1,PPG2", STEADY, EEG, np.tile([3, 1, 2], (3000, 1)))
+    assert_sensors(save(tmp_path, content), {"ppg": (STEADY, [[2, 3]] * 3000)})
 
 
 @pytest.mark.parametrize(
