@@ -22,6 +22,37 @@ _WORTH_OF_USUAL = 20.0  # windows, as for a baseline after a refit
 _LONGEST_BRIDGE = 2  # seconds; a value held for longer could start an episode by itself
 
 
+class _History:
+    """One sensor's latest finite samples, in order. They are appended, and seldom moved."""
+
+    def __init__(self, channels: int, began: float) -> None:
+        self.channels = channels
+        self.latest = math.nextafter(began, -math.inf)
+        self._offsets, self._values = np.empty(0), np.empty((0, channels))
+        self._count = 0
+
+    def add(self, samples: SensorSamples) -> None:
+        offsets, values = samples.offsets, samples.values
+        if not (offsets.item(0) > self.latest and math.isfinite(np.vdot(values, values))):
+            fit = (offsets > self.latest) & np.isfinite(values).all(axis=1)
+            if not fit.any():
+                return
+            offsets, values = offsets[fit], values[fit]
+        if self._count + len(offsets) > len(self._offsets):
+            kept = self.since(self.latest - LONGEST_LOOK_BACK)
+            self._count = len(kept.offsets)
+            room = 2 * (self._count + len(offsets))
+            self._offsets, self._values = np.empty(room), np.empty((room, self.channels))
+            self._offsets[: self._count], self._values[: self._count] = kept.offsets, kept.values
+        place = slice(self._count, self._count + len(offsets))
+        self._offsets[place], self._values[place] = offsets, values
+        self._count, self.latest = place.stop, offsets.item(-1)
+
+    def since(self, offset: float) -> SensorSamples:
+        place = slice(self._offsets[: self._count].searchsorted(offset), self._count)
+        return SensorSamples(self._offsets[place], self._values[place])
+
+
 class _Recent:
     """The `RecentSignal` that body features are given."""
 
@@ -30,7 +61,7 @@ class _Recent:
 
     def __init__(self, channels: int) -> None:
         self.offset = -math.inf
-        self.sensors: dict[str, SensorSamples] = {}
+        self.sensors: dict[str, _History] = {}
         self._channels = channels
         self._began = math.inf
         self._eeg: deque[Array] = deque(maxlen=LONGEST_LOOK_BACK)
@@ -48,11 +79,13 @@ class _Recent:
             self._add_sensors(second.sensors)
 
     def _add_sensors(self, new: Mapping[str, SensorSamples]) -> None:
-        oldest = max(self.offset - LONGEST_LOOK_BACK, self._began)
         for name, samples in new.items():
-            self.sensors[name] = _joined(self.sensors.get(name), samples, oldest)
-        for name, samples in list(self.sensors.items()):
-            if not len(samples.offsets) or samples.offsets[-1] < oldest:
+            history, channels = self.sensors.get(name), samples.values.shape[1]
+            if history is None or history.channels != channels:
+                history = self.sensors[name] = _History(channels, self._began)
+            history.add(samples)
+        for name, history in list(self.sensors.items()):
+            if history.latest < self.offset - LONGEST_LOOK_BACK:
                 del self.sensors[name]
 
     def eeg(self, seconds: int) -> Array:
@@ -67,26 +100,11 @@ class _Recent:
         return self._spectrum.band_powers(bands)
 
     def sensor(self, name: str, seconds: float) -> SensorSamples:
-        if (samples := self.sensors.get(name)) is None:
+        if (history := self.sensors.get(name)) is None:
             return _NO_SAMPLES
-        first = samples.offsets.searchsorted(self.offset - seconds)
-        return SensorSamples(samples.offsets[first:], samples.values[first:])
-
-
-def _joined(old: SensorSamples | None, new: SensorSamples, oldest: float) -> SensorSamples:
-    """Both from `oldest` on, finite and in order."""
-    offsets, values = new.offsets, new.values
-    if not math.isfinite(values.sum()):
-        finite = np.isfinite(values).all(axis=1)
-        offsets, values = offsets[finite], values[finite]
-    if old is not None and old.values.shape[1] == values.shape[1]:
-        if len(offsets) and offsets[0] <= old.offsets[-1]:
-            later = offsets > old.offsets[-1]
-            offsets, values = offsets[later], values[later]
-        offsets = np.concatenate((old.offsets, offsets))
-        values = np.concatenate((old.values, values))
-    first = offsets.searchsorted(oldest)
-    return SensorSamples(offsets[first:], values[first:])
+        return history.since(
+            self.offset - (seconds if seconds < LONGEST_LOOK_BACK else LONGEST_LOOK_BACK)
+        )
 
 
 class BodyMeter:

@@ -57,9 +57,8 @@ class _SensorQueue:
                 f"sensor {name!r} must have offsets of (samples,) and values of "
                 f"(samples, channels), not {offsets.shape} and {values.shape}"
             )
-        if shift:
-            offsets = offsets + shift
-        if len(offsets) and not offsets[-1] <= latest:  # or they would pile up
+        offsets, values = offsets + shift, values.astype(float, "C")  # a source may reuse its own
+        if len(offsets) and not offsets.item(-1) <= latest:  # or they would pile up
             timely = offsets <= latest
             offsets, values = offsets[timely], values[timely]
         if not values.size:
@@ -78,10 +77,12 @@ class _SensorQueue:
             if (offsets[1:] <= offsets[:-1]).any():
                 offsets, order = np.unique(offsets, return_index=True)
                 values = values[order]
+        if offsets.item(-1) < end:
+            self._offsets, self._values = [], []
+            return SensorSamples(offsets, values)
         count = offsets.searchsorted(end)
-        left = count < len(offsets)
-        self._offsets, self._values = ([offsets[count:]], [values[count:]]) if left else ([], [])
-        return SensorSamples(offsets[:count], values[:count].astype(float)) if count else None
+        self._offsets, self._values = [offsets[count:]], [values[count:]]
+        return SensorSamples(offsets[:count], values[:count]) if count else None
 
 
 class Cutter:

@@ -1,6 +1,7 @@
 """The body feature `movement`: how fast the head turns and shakes."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,9 +48,14 @@ class Movement:
 
 def _spread(vectors: Array) -> tuple[float, list[float]]:
     """The RMS distance from their mean, and that mean."""
-    mean = vectors.sum(axis=0) / len(vectors)
-    apart = vectors - mean
-    return math.sqrt(np.vdot(apart, apart) / len(vectors)), mean.tolist()
+    mean = _averaging(len(vectors)).dot(vectors).tolist()
+    variance = float(np.vdot(vectors, vectors)) / len(vectors) - math.hypot(*mean) ** 2
+    return math.sqrt(variance) if variance > 0 else 0.0, mean
+
+
+@lru_cache(maxsize=64)
+def _averaging(count: int) -> Array:
+    return np.full(count, 1 / count)
 
 
 @hookimpl
