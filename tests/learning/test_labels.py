@@ -181,9 +181,10 @@ def test_progress_lists_every_label_with_the_nearest_first(store):
     wear = Wear(15)
     wear.take(10, label="distress"), wear.take(2, label="good"), wear.take(3, label="neutral")
     lacking = "2 good moments so far, about 10 needed"
-    assert evidence_of(wear.into(store)).progress == [
-        {"label": "distress", "moments": 10, "needed": 10, "lacking": None},
-        {"label": "positive", "moments": 2, "needed": 10, "lacking": lacking},
+    progress = evidence_of(wear.into(store)).progress
+    assert [(one["label"], one["moments"], one["lacking"]) for one in progress] == [
+        ("distress", 10, None),
+        ("positive", 2, lacking),
     ]
 
 

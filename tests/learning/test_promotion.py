@@ -20,7 +20,8 @@ SOUND = Validation(
 
 
 def judged(attempt=1, replacing=False, **changes):
-    return objection(replace(SOUND, **changes), attempt, 0.5, replacing, "12 good moments")
+    found = objection(replace(SOUND, **changes), attempt, 0.5, replacing, "12 good moments")
+    return found and str(found)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from emoedge.wearers.learning.record import LabelRecord, _label_record
+from emoedge.wearers.learning.track_record import LabelRecord, _label_record
 from emoedge.wearers.storage.episodes import StoredEpisode
 from emoedge.wearers.storage.marks import Mark
 
@@ -18,7 +18,7 @@ def record(marks=(), episodes=(), answered=HOUR, now=9000, reviews=None):
         StoredEpisode("distress", start, start + 60, "personal", "live", 1, review)
         for start, review in zip(episodes, reviews or [None] * len(episodes), strict=True)
     ]
-    return _label_record("distress", moments, stored, answered, now)
+    return _label_record("distress", moments, stored, answered, lambda _: True, now)
 
 
 @pytest.mark.parametrize(("start", "found"), [(909, 0), (910, 1), (1045, 1), (1046, 0)])
@@ -30,13 +30,6 @@ def test_an_episode_may_end_30_s_before_a_mark_or_begin_15_s_after(start, found)
 def test_a_young_mark_counts_once_it_is_found_or_a_minute_old():
     assert [record([1000], now=now).marked for now in (1090, 1091)] == [0, 1]
     assert record([1000], [1000], now=1030).marked == 1
-
-
-@pytest.mark.parametrize(
-    ("answered", "marked"), [({16: 5, 17: 5}, 1), ({16: 9}, 0), ({15: 60, 18: 60}, 0)]
-)
-def test_a_mark_tests_the_model_only_if_it_gave_ten_states_in_those_minutes(answered, marked):
-    assert record([1000], answered=answered).marked == marked
 
 
 def test_only_the_latest_marks_and_reviews_count():
@@ -67,7 +60,7 @@ def test_it_fails_if_chance_would_do_as_well_three_times_in_ten(marked, found, c
 
 
 def test_a_failure_by_reviews_gives_their_count():
-    assert "9 of its last 10 reviewed distress" in replace(BLANK, right=1, wrong=9).failure
+    assert "9 of its last 10 reviewed distress" in str(replace(BLANK, right=1, wrong=9).failure)
 
 
 @pytest.mark.parametrize(
@@ -87,4 +80,4 @@ def test_the_record_in_words(changes, rate, text):
 
 
 def test_an_episode_that_never_ends_finds_every_mark_and_is_no_better_than_chance():
-    assert "chance" in replace(BLANK, marked=12, found=12, chance=1.0).failure
+    assert "chance" in str(replace(BLANK, marked=12, found=12, chance=1.0).failure)

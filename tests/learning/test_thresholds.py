@@ -8,7 +8,8 @@ import pytest
 from scipy.stats import norm
 
 from emoedge.wearers.learning.options import LearningOptions
-from emoedge.wearers.learning.thresholds import calibrate, false_among, find_episodes, overlapping
+from emoedge.wearers.learning.thresholds import calibrate, false_among, find_episodes
+from emoedge.wearers.learning.track_record import overlapping
 from tests.support.stored_wear import bare_windows, spans
 
 

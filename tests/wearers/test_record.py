@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 
-from emoedge.wearers.learning.record import model_record, set_aside_if_failing
+from emoedge.wearers.learning.track_record import judge_model, model_record
 from emoedge.wearers.storage.episodes import MinuteCounts, MinuteKey, StoredEpisode
 from emoedge.wearers.storage.marks import Mark
 from tests.support.appliance import Appliance, manual, numbered_second
@@ -45,7 +45,7 @@ def goes(store, *history, **how):
     with store.open(write=True) as tables:
         tables._db.execute("SAVEPOINT trial")
         live_through(tables, *history, **how)
-        set_aside_if_failing(tables, NOW)
+        judge_model(tables, NOW)
         gone = tables.personal_model() is None
         tables._db.execute("ROLLBACK TO trial")
     return gone

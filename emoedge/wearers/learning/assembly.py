@@ -6,6 +6,7 @@ from typing import Any
 
 from emoedge.contracts.features import Choice
 from emoedge.contracts.preparation import Preparation
+from emoedge.contracts.replies.learning import LabelSummary
 from emoedge.contracts.signal import StreamInfo
 from emoedge.models.bundle import Bundle
 from emoedge.models.manifest import ChannelSelection, Detector, Manifest
@@ -77,3 +78,20 @@ def learnt_labels(bundle: Bundle, info: StreamInfo, simulated: bool) -> dict[str
         )
         for label, detector in manifest.detectors.items()
     }
+
+
+def summarise(bundle: Bundle) -> list[LabelSummary]:
+    """Each label's test and signs, for replies."""
+    manifest = bundle.manifest
+    training = manifest.training["labels"]
+    return [
+        {
+            "label": score["label"],
+            "moments": training[score["label"]]["moments"],
+            "held_out_moments": score.get("held_out_moments"),
+            "found": score.get("found"),
+            "other_episodes": score.get("other_episodes"),
+            "listens": training[score["label"]].get("listens"),
+        }
+        for score in manifest.scores
+    ]

@@ -4,7 +4,7 @@ import numpy as np
 
 from emoedge.dsp.spectrum import BANDS
 from emoedge.wearers.learning.candidates import FittedDetector
-from emoedge.wearers.learning.moments import name_of
+from emoedge.wearers.learning.words import name_of
 
 _PLACES = {
     "TP9": "behind the left ear",

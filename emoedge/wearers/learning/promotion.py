@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from emoedge.contracts.messages import Message
 from emoedge.wearers.learning.shifted_marks import level
 from emoedge.wearers.learning.validation import Validation
 
@@ -16,28 +17,23 @@ _LEAD_OVER_OWN, _LEAD_OVER_OTHERS = 0.01, -0.1
 
 
 def objection(
-    found: Validation, attempt: int, false_per_hour: float, replacing: bool, moments: str
-) -> str | None:
+    found: Validation, attempt: int, false_per_hour: float, replacing: bool, moments: Message
+) -> Message | None:
     """Why it must not be promoted, if it must not. `moments` is such as "12 good moments"."""
     new, lead = found.new, _LEAD_OVER_OWN if replacing else _LEAD_OVER_OTHERS
     if found.p_value > level(attempt):
-        return f"the {moments} cannot yet be told from other times; more may help"
+        return Message("learning.refused.chance", moments=moments)
     if found.beyond_contact < _LEAST_BEYOND_CONTACT:
-        return (
-            f"the {moments} differ only as the headband's contact does; "
-            "check its fit, and mark moments in which it sits well"
-        )
+        return Message("learning.refused.contact", moments=moments)
     if new.found < _LEAST_FOUND * new.moments or new.balanced_accuracy < _LEAST_ACCURACY:
-        return f"the {moments} differ too faintly from other times to rely on; more may help"
+        return Message("learning.refused.faint", moments=moments)
     if found.found_lately < _LEAST_FOUND:  # or old moments would bring back a model set aside
-        return f"the latest of the {moments} no longer differ as the earlier ones did"
+        return Message("learning.refused.lately", moments=moments)
     if found.false_episodes > _FALSE_LEEWAY * false_per_hour * found.hours + _FALSE_ANYWAY:
-        return (
-            f"a model of the {moments} would raise about "
-            f"{found.false_episodes / found.hours:.0f} false episodes an hour; more may help"
-        )
+        rate = round(found.false_episodes / found.hours)
+        return Message("learning.refused.false_episodes", moments=moments, rate=rate)
     if new.merit < found.in_use.merit + lead:
-        return f"a new model of the {moments} does no better than the one in use, which stays"
+        return Message("learning.refused.no_better", moments=moments)
     return None
 
 

@@ -10,6 +10,7 @@ from emoedge.contracts.signal import Array
 from emoedge.pipeline.episodes import EpisodeDetector
 from emoedge.wearers.learning.examples import Sorting
 from emoedge.wearers.learning.options import LearningOptions
+from emoedge.wearers.learning.track_record import overlapping
 from emoedge.wearers.learning.windows import Windows
 from emoedge.wearers.storage.marks import OTHER
 
@@ -38,12 +39,6 @@ def find_episodes(clock: Array, odds: Array) -> Array:
         if episode := detector.update(time, {OTHER: 1 - share, "it": share}):
             spans[episode.since] = time + 1
     return np.array(list(spans.items())).reshape(-1, 2)
-
-
-def overlapping(spans: Array, others: Array) -> Array:
-    """Which of `spans` overlap any of `others`."""
-    meet: Array = (spans[:, None, 0] < others[:, 1]) & (spans[:, None, 1] > others[:, 0])
-    return np.asarray(meet.any(axis=1))
 
 
 def false_among(

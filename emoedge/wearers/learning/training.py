@@ -7,20 +7,22 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.models.bundle import Bundle
 from emoedge.models.model import Model
 from emoedge.registry import Registry
-from emoedge.wearers.learning.assembly import LearntLabel, assemble, learnt_labels
+from emoedge.wearers.learning.assembly import LearntLabel, assemble, learnt_labels, summarise
 from emoedge.wearers.learning.candidates import Candidates, check_trainers
 from emoedge.wearers.learning.explanation import listens_to
-from emoedge.wearers.learning.moments import MARKS_NEEDED, NEEDED, Evidence, in_words, name_of
+from emoedge.wearers.learning.moments import MARKS_NEEDED, NEEDED, Evidence
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.learning.promotion import figures, objection
 from emoedge.wearers.learning.validation import validate
 from emoedge.wearers.learning.windows import replay
+from emoedge.wearers.learning.words import as_reason, clauses, moments_of, name_of
 from emoedge.wearers.storage.locking import training_lock
 from emoedge.wearers.storage.marks import time_text
-from emoedge.wearers.storage.store import PersonalModel, Store
+from emoedge.wearers.storage.store import PersonalModel, Store, Tables
 
 _TESTED_SETTINGS = {
     "unmarked_share",
@@ -37,37 +39,57 @@ class _Outcome:
 
     label: str
     moments: int
-    reason: str
+    reason: Message
     figures: dict[str, Any] = field(default_factory=dict)
     learnt: LearntLabel | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        said = {"promoted": bool(self.learnt), "reason": self.reason}
+        said = {"promoted": bool(self.learnt), **as_reason(self.reason)}
         return said | {"label": self.label, "moments": self.moments} | self.figures
 
 
-def train(store: Store, options: LearningOptions, registry: Registry) -> dict[str, Any]:
-    """The verdict, which is also stored."""
+def train(
+    store: Store, options: LearningOptions, registry: Registry, asked: bool = True
+) -> dict[str, Any]:
+    """The verdict, which is also stored. Unless a person has `asked`, what they undid stays so."""
     check_trainers(options, registry)
     with training_lock(store.folder):
         with store.open() as tables:
             evidence, in_use = Evidence.gather(tables, options.label), None
+            began_with = _version(tables)
+            undone = {} if asked else tables.undone
             with suppress(EmoedgeError):  # one that cannot be read may be replaced
                 in_use = tables.personal_bundle()
-        if evidence.lacking:
-            outcomes, bundle = [_Outcome(evidence.label, evidence.count, evidence.lacking)], None
+        if shortage := evidence.shortage(evidence.label):
+            unusable = {"unusable": evidence.without_signal[evidence.label]}
+            outcomes, bundle = [_Outcome(evidence.label, evidence.count, shortage, unusable)], None
         else:
-            outcomes, bundle = _Training(store, evidence, options, registry, in_use).run()
+            training = _Training(store, evidence, options, registry, in_use, undone)
+            outcomes, bundle = training.run()
         verdict = _verdict(outcomes, bundle, in_use, evidence.simulated)
         with store.open(write=True) as tables:
             if bundle:
-                keys = ("time", "label", "moments", "balanced_accuracy", "labels", "listens_to")
-                summary = {key: verdict[key] for key in (*keys, "origin")}
-                seen = max(one["last_stretch"] for one in _by_label(bundle).values())
-                tables.promote(PersonalModel(summary, seen), bundle)
+                if _version(tables) != began_with:  # it may hold labels of what was just undone
+                    raise EmoedgeError(code="model_changed")
+                _promote(tables, bundle, verdict)
             tables.set_fact("last_training", verdict)
             tables.set_fact("trained_on", evidence.fingerprint)
         return verdict
+
+
+def _version(tables: Tables) -> int | None:
+    model = tables.latest_model()
+    return model.summary["version"] if model else None
+
+
+def _promote(tables: Tables, bundle: Bundle, verdict: dict[str, Any]) -> None:
+    learnt = _by_label(bundle)
+    keys = ("time", "label", "moments", "balanced_accuracy", "labels", "listens_to", "origin")
+    summary = {key: verdict[key] for key in keys} | {"learnt": summarise(bundle)}
+    seen = max(one["last_stretch"] for one in learnt.values())
+    tables.promote(PersonalModel(summary, seen), bundle)
+    passed = {test["label"] for test in verdict["tests"] if test["promoted"]}
+    tables.set_fact("undone", {k: v for k, v in tables.undone.items() if k not in passed})
 
 
 def _by_label(bundle: Bundle | None) -> dict[str, Any]:
@@ -82,9 +104,9 @@ def _verdict(
     reasons, learnt = [outcome.reason for outcome in outcomes], _by_label(bundle)
     if bundle and in_use:
         lost = [label for label in in_use.manifest.classes[1:] if label not in learnt]
-        reasons += [f"{name_of(label)} moments must be learnt anew" for label in lost]
+        reasons += [Message("learning.lost", name=name_of(label)) for label in lost]
     return outcomes[0].to_dict() | {
-        "reason": "; ".join(reasons),
+        **as_reason(clauses(*reasons)),
         "time": time_text(time.time()),
         "labels": list(learnt),
         "listens_to": " ".join(one["listens_to"] for one in learnt.values()) or None,
@@ -101,7 +123,9 @@ class _Training:
         options: LearningOptions,
         registry: Registry,
         in_use: Bundle | None,
+        undone: dict[str, int],
     ) -> None:
+        self._undone = undone
         self._store = store
         self._evidence = evidence
         self._options = options
@@ -113,9 +137,7 @@ class _Training:
     def run(self) -> tuple[list[_Outcome], Bundle | None]:
         """A label that was learnt before, and is not bettered now, stays as it is."""
         evidence = self._evidence
-        outcomes = [
-            self._try(label) for label in evidence.labels if not evidence.lacking_for(label)
-        ]
+        outcomes = [self._try(label) for label in evidence.labels if not evidence.shortage(label)]
         if not (new := {outcome.label: outcome.learnt for outcome in outcomes if outcome.learnt}):
             return outcomes, None
         info, selector = self._windows.info, self._options.selector
@@ -125,38 +147,43 @@ class _Training:
 
     def _try(self, label: str) -> _Outcome:
         windows, options, count = self._windows, self._options, self._evidence.count_of(label)
-        marks = windows.spans("marked", label)
+        marks, kept = windows.spans("marked", label), self._kept.get(label)
         steady = len(marks) + len(windows.spans("confirmed", label))
+        unusable = self._evidence.without_signal[label] + count - steady
+
+        def outcome(reason: Message, learnt: LearntLabel | None = None, **told: Any) -> _Outcome:
+            if unusable:
+                lost = Message("learning.unusable", moments=moments_of(label, unusable))
+                reason = clauses(reason, lost)
+            return _Outcome(label, count, reason, told | {"unusable": unusable}, learnt)
+
+        def too_few(code: str, has: int, needed: int) -> _Outcome:
+            return outcome(Message(code, moments=moments_of(label, has), needed=needed))
+
         if steady < NEEDED or len(marks) < MARKS_NEEDED:
-            reason = f"{in_words(len(marks), label)} with a steady signal, about {NEEDED} needed"
-            return _Outcome(label, count, reason)
-        learnt_first = len(marks) // 3
-        if kept := self._kept.get(label):
-            stretches = windows.stretch[windows.rows_of(marks)[:, 0]]
-            if (new := int((stretches > kept.training["last_stretch"]).sum())) < MARKS_NEEDED:
-                reason = (
-                    f"{in_words(new, label)} since the personal model was made, about "
-                    f"{MARKS_NEEDED} needed to test a new one against it"
-                )
-                return _Outcome(label, count, reason)
-            learnt_first = max(learnt_first, len(marks) - new + new // 3)
+            return too_few("learning.lacking.steady", len(marks), NEEDED)
+        learnt_first, stretches = len(marks) // 3, windows.stretch[windows.rows_of(marks)[:, 0]]
+        for code, last_stretch in (
+            ("learning.lacking.since_undone", self._undone.get(label)),
+            ("learning.lacking.since_model", kept and kept.training["last_stretch"]),
+        ):
+            if last_stretch is not None:
+                if (new := int((stretches > last_stretch).sum())) < MARKS_NEEDED:
+                    return too_few(code, new, MARKS_NEEDED)
+                learnt_first = max(learnt_first, len(marks) - new + new // 3)
         shown, missed = windows.shown == self._evidence.labels.index(label), options.missed_per_mark
         found = validate(windows, label, shown, learnt_first, self._candidates, missed)
         if found is None:
-            reason = (
-                f"too little ordinary time lies between the {name_of(label)} moments; "
-                "wear it for longer"
-            )
-            return _Outcome(label, count, reason)
-        attempt, wish = self._count_attempt(label), options.false_episodes_per_hour
+            return outcome(Message("learning.lacking.ordinary", name=name_of(label)))
+        attempt, aim = self._count_attempt(label), options.false_episodes_per_hour
         measured = figures(found, attempt)
-        if refusal := objection(found, attempt, wish, bool(kept), in_words(count, label)):
-            return _Outcome(label, count, refusal, measured)
-        held_out = in_words(found.new.moments, label)
-        reason = f"it found {found.new.found} of {held_out} that it had not seen, and beat chance"
+        if refusal := objection(found, attempt, aim, bool(kept), moments_of(label, count)):
+            return outcome(refusal, **measured)
+        held_out = moments_of(label, found.new.moments)
+        reason = Message("learning.passed", found=found.new.found, moments=held_out)
         learnt = self._learn(label, count, measured)
         told = {key: learnt.training[key] for key in ("trainer", "listens_to")}
-        return _Outcome(label, count, reason, measured | told, learnt)
+        return outcome(reason, learnt, **measured, **told)
 
     def _learn(self, label: str, count: int, measured: dict[str, Any]) -> LearntLabel:
         fitted = self._candidates.fit(label)

@@ -20,7 +20,7 @@ def main() -> None:
     orders = json.load(sys.stdin)
     options = LearningOptions.model_validate(orders["options"])
     try:
-        train(Store(Path(orders["folder"])), options, installed_plugins())
+        train(Store(Path(orders["folder"])), options, installed_plugins(), asked=False)
     except EmoedgeError as error:
         sys.exit(error.problem if isinstance(error, StoreError) else str(error))
 

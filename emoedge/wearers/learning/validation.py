@@ -9,9 +9,9 @@ from scipy.ndimage import uniform_filter1d
 from emoedge.contracts.signal import Array
 from emoedge.wearers.learning.candidates import Candidates
 from emoedge.wearers.learning.examples import away_from
-from emoedge.wearers.learning.record import CARER_LATE, MODEL_LATE, RECENT_MARKS
 from emoedge.wearers.learning.shifted_marks import NO_MOMENT, shifted_p_value
-from emoedge.wearers.learning.thresholds import false_among, find_episodes, overlapping
+from emoedge.wearers.learning.thresholds import false_among, find_episodes
+from emoedge.wearers.learning.track_record import CARER_LATE, MODEL_LATE, RECENT_MARKS, overlapping
 from emoedge.wearers.learning.windows import REACH, Windows
 
 _MOST_BLOCKS = 4  # more would learn from a little more, at one more fit each

@@ -13,7 +13,9 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.messages import Message
 from emoedge.wearers.learning.options import LearningOptions
+from emoedge.wearers.learning.words import as_reason
 from emoedge.wearers.storage.locking import is_training
 from emoedge.wearers.storage.marks import time_text
 from emoedge.wearers.storage.store import Store
@@ -56,13 +58,13 @@ class TrainingQueue:
             try:
                 problem = self._run(store)
             except OSError as error:
-                problem = f"its process did not start: {error.strerror}"
+                problem = Message("learning.failed.start", cause=error.strerror)
             if problem and not self._closed:
                 _report(store, problem)
             self._unfinished.discard(store.folder)
             self._on_finished()
 
-    def _run(self, store: Store) -> str | None:
+    def _run(self, store: Store) -> Message | None:
         """What went wrong, if anything did."""
         orders = json.dumps({"folder": str(store.folder), "options": self._options})
         with self._lock:
@@ -81,15 +83,16 @@ class TrainingQueue:
                 complaint = process.communicate(orders, _LONGEST_SECONDS)[1].strip()
             except subprocess.TimeoutExpired:
                 process.kill()
-                return "it took over an hour; lower retention_days"
+                return Message("learning.failed.slow")
         if process.returncode < 0:
-            return f"signal {-process.returncode} ended it; check that memory is not short"
-        return complaint.rpartition("\n")[2][:300] if process.returncode else None
+            return Message("learning.failed.killed", signal=-process.returncode)
+        last_line = complaint.rpartition("\n")[2][:300]
+        return Message.verbatim(last_line) if process.returncode else None
 
 
-def _report(store: Store, problem: str) -> None:
+def _report(store: Store, problem: Message) -> None:
     # The cause goes to the wearer's own store, since it may name them or their labels.
     log.error("a training failed; 'emoedge wearer list' shows why")
-    verdict = {"promoted": False, "reason": f"training failed: {problem}"}
+    verdict = {"promoted": False, **as_reason(Message("learning.failed", problem=problem))}
     with suppress(EmoedgeError), store.open(write=True) as tables:
         tables.set_fact("last_training", verdict | {"time": time_text(time.time())})

@@ -21,6 +21,10 @@ class PersonalModel:
     last_stretch: int
     """It has seen nothing later."""
 
+    @property
+    def labels(self) -> list[str]:
+        return list(self.summary.get("labels") or [self.summary["label"]])
+
 
 @dataclass(frozen=True)
 class PersonalBundle:
@@ -33,7 +37,15 @@ class PersonalBundle:
 
 class ModelTables(Facts):
     def personal_model(self) -> PersonalModel | None:
-        query = f"SELECT version, summary, last_stretch FROM models WHERE {_IN_USE}"
+        """The one in use."""
+        return self._model(_IN_USE)
+
+    def latest_model(self) -> PersonalModel | None:
+        """In use or set aside."""
+        return self._model(_LATEST)
+
+    def _model(self, which: str) -> PersonalModel | None:
+        query = f"SELECT version, summary, last_stretch FROM models WHERE {which}"
         if row := self._db.execute(query).fetchone():
             return PersonalModel({"version": row[0], **json.loads(row[1])}, row[2])
         return None
@@ -43,7 +55,7 @@ class ModelTables(Facts):
         try:
             return Bundle.from_bytes(content) if content else None
         except EmoedgeError:
-            raise EmoedgeError("the personal model cannot be read; roll it back") from None
+            raise EmoedgeError(code="personal_model_unreadable") from None
 
     def versioned_bundle(self) -> PersonalBundle | None:
         model, bundle = self.personal_model(), self.personal_bundle()
@@ -61,12 +73,31 @@ class ModelTables(Facts):
         kept = "SELECT version FROM models ORDER BY version DESC LIMIT ?"
         self._db.execute(f"DELETE FROM models WHERE version NOT IN ({kept})", (_KEPT_MODELS,))
 
-    def roll_back(self) -> None:
-        if not self._db.execute(f"DELETE FROM models WHERE {_LATEST}").rowcount:
-            raise EmoedgeError("there is no personal model to roll back; nothing was changed")
+    def roll_back(self, version: int | None = None) -> None:
+        """Remove the latest model. With a `version`, only if it is that one."""
+        if (model := self.latest_model()) is None:
+            raise EmoedgeError(code="no_model_to_undo")
+        if version not in (None, model.summary["version"]):
+            raise EmoedgeError(code="model_changed")
+        self._db.execute(f"DELETE FROM models WHERE {_LATEST}")
+        last_stretch = self._one("SELECT max(id) FROM stretches") or 0
+        self.set_fact("undone", self.undone | dict.fromkeys(model.labels, last_stretch))
 
-    def set_model_aside(self, why: Mapping[str, Any]) -> None:
-        self._db.execute(f"UPDATE models SET set_aside = ? WHERE {_IN_USE}", (json.dumps(why),))
+    @property
+    def undone(self) -> dict[str, int]:
+        """For each label that was rolled back and not learnt since: the last stretch by then."""
+        return dict(self.fact("undone") or {})
+
+    def last_minute_of(self, version: int) -> int | None:
+        """The last in which this model ran."""
+        query = "SELECT minute FROM minutes WHERE model = ? ORDER BY minute DESC LIMIT 1"
+        found: int | None = self._one(query, version)
+        return found
+
+    def set_model_aside(self, why: Mapping[str, Any] | None) -> None:
+        """None puts the latest model back into use."""
+        query = f"UPDATE models SET set_aside = ? WHERE {_LATEST}"
+        self._db.execute(query, (why and json.dumps(why),))
 
     def why_set_aside(self) -> dict[str, Any] | None:
         """`time` and `reason`, if the latest model was set aside."""
