@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from emoedge import files
 from emoedge.actions.daemon_link import DaemonLink, SocketLink
@@ -35,6 +35,9 @@ from emoedge.wearers.storage.retention import (
 from emoedge.wearers.storage.state_files import StateFiles, checked_id, key_of
 from emoedge.wearers.storage.store import Keeper, Store
 from emoedge.wearers.storage.withdrawals import Withdrawals
+
+if TYPE_CHECKING:
+    from emoedge.actions.logbook import Logbook
 
 log = logging.getLogger(__name__)
 
@@ -108,14 +111,22 @@ class ApplianceContext:
         days = self.options.retention_days
         return periods_in_force(home.signal_days, home.history_days, days, upgraded)
 
+    def logbook(self) -> "Logbook":
+        """With the names of this moment, so make it before a change."""
+        from emoedge.actions.logbook import Logbook  # most commands never need it
+
+        devices, worn = self.setup.config.device if self.setup else (), {}
+        with suppress(EmoedgeError, OSError):
+            worn = {wearer: device for device, wearer in self.wearers_by_device().items()}
+        return Logbook(self.state_dir, {one.id: one.name for one in devices}, worn)
+
     def finish_withdrawals(self) -> None:
         """Finish any that a crash or a power cut left half done."""
         if not self.withdrawals.begun():
             return
-        from emoedge.access import APPLIANCE  # most commands never need these
-        from emoedge.actions.logbook import Logbook
+        from emoedge.access import APPLIANCE
 
-        logbook, detail = Logbook.of_context(self), Message("wearer.withdrawal_finished")
+        logbook, detail = self.logbook(), Message("wearer.withdrawal_finished")
         for wearer in self.withdrawals.finish_begun():
             log.warning("a withdrawal had been cut short, and is now finished")
             logbook.note(APPLIANCE, "withdraw", {"wearer": wearer}, {}, detail=detail)

@@ -15,7 +15,6 @@ from typing import TypeVar
 
 from emoedge.access import APPLIANCE
 from emoedge.actions.context import ApplianceContext, Reply
-from emoedge.actions.logbook import Logbook
 from emoedge.actions.requests import Request, ask_of_device, ask_of_wearer
 from emoedge.config import DeviceConfig, Setup
 from emoedge.contracts.errors import EmoedgeError
@@ -251,7 +250,7 @@ class WearerService:
                     day=self._local(max(one.end for one in alike)).date(),
                     cause=Message(f"deleted.cause.{cause}"),
                 )
-                logbook = Logbook.of_context(self.context)
+                logbook = self.context.logbook()
                 logbook.note(APPLIANCE, "delete", {"wearer": wearer}, {}, detail=detail)
 
     def _refresh(self) -> None:

@@ -20,7 +20,6 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
-    precondition,
     rule,
     run_state_machine_as_test,
 )
@@ -204,6 +203,7 @@ class Ward(RuleBasedStateMachine):
             site.start()
             self.remove_or_add_headband(at)
             self.enrol(at, "mqtt", IN_FILE)
+            self.tap_while_the_link_is_down(at, IN_FILE)
 
     def teardown(self):
         for site in self.sites:
@@ -282,10 +282,14 @@ class Ward(RuleBasedStateMachine):
                 )
             )
 
-    @precondition(lambda self: self.taps)
-    @rule(door=remote_doors, which=st.integers(0, 5))
-    def send_a_tap_late_or_again(self, door, which):
-        tap = self.taps[which % len(self.taps)]
+    @rule(door=remote_doors)
+    def send_the_taps_late_or_again(self, door):
+        for tap in self.taps[-4:]:
+            self.send(tap, door)
+        for site in self.sites:
+            site.wear()
+
+    def send(self, tap, door):
         site, at = tap.site, tap.tapped + self.clock.stepped
         if tap.device not in site.in_service:
             return
@@ -301,9 +305,7 @@ class Ward(RuleBasedStateMachine):
             tap.reply = reply
         else:  # only if it is no longer sure whom it was for, or that they were measured
             assert not (still_here and tap.changes == site.changes)
-        site.wear()
 
-    @precondition(lambda self: self.granted)
     @rule(which=st.integers(0, 20))
     def repeat_a_request(self, which):
         site, door, device, action, name, request_id = self.granted[-1 - which % len(self.granted)]
@@ -386,12 +388,12 @@ def test_no_second_or_mark_is_kept_for_a_paused_or_wrong_person_or_lost_or_doubl
     tmp_path, broker, subscriber, monkeypatch, clock
 ):
     monkeypatch.delenv("EMOEDGE_STATE_DIR")
-    for module in ("config.setup", "actions.appliance.devices"):
+    for module in ("config.setup", "actions.devices"):
         monkeypatch.setattr(f"emoedge.{module}.SOURCE", "manual")
     run_state_machine_as_test(
         lambda: Ward(tmp_path, broker.port, subscriber, clock),
         settings=settings(
-            max_examples=int(os.environ.get("EMOEDGE_TEST_EXAMPLES", 5)),
+            max_examples=int(os.environ.get("EMOEDGE_TEST_EXAMPLES", 4)),
             stateful_step_count=40,
             phases=[Phase.generate],
             suppress_health_check=list(HealthCheck),

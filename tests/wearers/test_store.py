@@ -144,11 +144,12 @@ def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(enrolled, m
         stored(store)
 
 
-@pytest.mark.parametrize("content", [b"", b"not a database" * 100, "half"])
+@pytest.mark.parametrize("content", [b"", b"not a database" * 100, "half", "schema"])
 def test_a_damaged_store_is_named_and_can_be_erased(enrolled, wearers, content):
     store = enrolled("ada", "marked")
-    half = store.path.read_bytes()[: store.size // 2]
-    store.path.write_bytes(half if content == "half" else content)
+    whole = store.path.read_bytes()
+    spoilt = {"half": whole[: store.size // 2], "schema": whole.replace(b"TABLE f", b"T\xc1BLE f")}
+    store.path.write_bytes(spoilt.get(content, content))
     with pytest.raises(EmoedgeError, match="damaged"):
         list(store.replay())
     wearers.erase("ada")

@@ -168,7 +168,7 @@ def connect(path: Path) -> sqlite3.Connection:
     try:
         for pragma in _PRAGMAS:
             db.execute(f"PRAGMA {pragma}")
-    except sqlite3.Error:
+    except (sqlite3.Error, UnicodeDecodeError):
         db.close()
         raise
     return db
@@ -189,6 +189,8 @@ def _migrate(db: sqlite3.Connection) -> None:
 def explained(path: Path) -> Iterator[None]:
     try:
         yield
+    except UnicodeDecodeError:  # SQLite's complaint quotes the damaged schema
+        raise damaged(path) from None
     except sqlite3.Error as error:
         match getattr(error, "sqlite_errorcode", 0) & 0xFF:
             case sqlite3.SQLITE_FULL:
