@@ -62,8 +62,9 @@ def test_a_value_that_is_repeated_or_replaces_a_default_is_no_loss(capsys):
     assert not [name for name in vars(arguments) if name.startswith("_")]
 
 
-def test_of_two_recipes_it_says_which_ran(train, study):
-    printed = train.run("evaluate", study, "--recipe", "forest", "--reci=linear")
+def test_of_two_recipes_fit_says_which_ran(train, study, tmp_path):
+    out = ("--out", tmp_path / "m.emomodel")
+    printed = train.run("fit", study, *out, "--recipe", "forest", "--reci=linear")
     assert "--recipe is given twice; 'linear' is used, and not 'forest'" in printed.err
     assert "linear" in printed.out
 

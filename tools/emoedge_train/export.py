@@ -16,7 +16,7 @@ from emoedge_train.evaluation.checks import class_warnings
 from emoedge_train.evaluation.details import trainer_warnings
 from emoedge_train.evaluation.evaluation import describe_run, evaluate, plain
 from emoedge_train.evaluation.overlap import record_of
-from emoedge_train.evaluation.splits import CannotSplitError
+from emoedge_train.evaluation.splits import CannotSplitError, default_split
 from emoedge_train.evaluation.task import Settings, make_task
 from emoedge_train.features.windows import Windows
 from emoedge_train.parallel import Workers
@@ -40,7 +40,7 @@ def held_out_result(
     windows: Windows, plan: Plan, settings: Settings, workers: Workers, strict: bool
 ) -> dict[str, Any] | None:
     """Unless `strict`, the strongest split that the data allows, which may be none."""
-    for split in (settings.split,) if strict else ("subject", "trial"):
+    for split in (settings.split,) if strict else (default_split(windows), "trial"):
         try:
             return evaluate(windows, plan, replace(settings, split=split), workers)
         except CannotSplitError:
@@ -62,7 +62,12 @@ def fit_all(
     warnings = list(result["warnings"] if result else (*class_warnings(task), *windows.warnings))
     warnings += [text for text in trainer_warnings([fitted.details]) if text not in warnings]
     if not bundle.manifest.live:
-        warnings.append("it is fitted on precomputed features, so the daemon will refuse it")
+        warnings.append(
+            "an appliance stores plain `de` of single seconds, and this recipe asks for other "
+            "features or filters, so the daemon will refuse the model"
+            if windows.pool.stored
+            else "it is fitted on precomputed features, so the daemon will refuse it"
+        )
     scores = []
     if result:
         scores.append({key: result[key] for key in _RECORDED} | {"folds": len(result["folds"])})

@@ -7,7 +7,7 @@ from pathlib import Path
 from emoedge.cli.read_flags import add_read_flags
 from emoedge.contracts.errors import EmoedgeError, require
 
-SPLITS = ("subject", "session", "trial", "shuffled")
+SPLITS = ("subject", "session", "day", "trial", "shuffled")
 LARGEST_SEED = 2**31 - 1
 
 
@@ -47,7 +47,7 @@ def add_data(parser: argparse.ArgumentParser, resampling: bool = True) -> None:
         nargs="+",
         type=Path,
         metavar="DATA",
-        help="a manifest, a feature table, or the folder of a public set; several are pooled",
+        help="a manifest, a feature table, a backup or a public set's folder; several are pooled",
     )
     add("--montage", choices=["muse"], help="keep the electrodes nearest to this headband's")
     if resampling:
@@ -59,18 +59,31 @@ def add_data(parser: argparse.ArgumentParser, resampling: bool = True) -> None:
         )
     else:
         parser.set_defaults(rate=None)
+    add("--passphrase-file", type=Path, metavar="FILE", help="for an encrypted backup")
     add("--no-gate", action="store_true", help="also use the windows that the daemon would reject")
     add("--no-cache", action="store_true", help="neither read nor write the feature cache")
     add("--jobs", type=_jobs, default=1, metavar="N", help="processes; -1 for one on each core")
     add_read_flags(parser, prefix="recording-")
 
 
-def add_training(parser: argparse.ArgumentParser) -> None:
+def add_training(parser: argparse.ArgumentParser, several_recipes: bool = False) -> None:
     add = parser.add_argument
-    add("--recipe", required=True, metavar="R", help="a trainer's or paper's name, or a TOML file")
+    add(
+        "--recipe",
+        required=True,
+        action="append" if several_recipes else "store",
+        metavar="R",
+        help="a trainer's or paper's name, or a TOML file"
+        + "; give several to compare them" * several_recipes,
+    )
     add("--seed", type=whole_number(0), default=0, metavar="N", help="default: 0")
     add("--epochs", type=whole_number(1), metavar="N", help="for recipes that train in epochs")
     add("--positive", metavar="LABEL", help="learn this label against all the others")
+    add(
+        "--ordinary",
+        metavar="LABEL",
+        help="give unlabelled windows this label, and make episodes of the others",
+    )
     add(
         "--labelled-share",
         type=_share,

@@ -1,22 +1,28 @@
 """`emoedge-train evaluate`"""
 
 import argparse
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from emoedge.cli.running import Commands
 from emoedge.contracts.errors import EmoedgeError
 from emoedge_train.commands import arguments as shared
 
+if TYPE_CHECKING:
+    from emoedge_train.data.pool import Pool
+    from emoedge_train.features.windows import Windows
+    from emoedge_train.recipes import Plan
+
 
 def register(commands: Commands) -> None:
-    parser = commands.add_parser("evaluate", help="score a recipe on data that it has not seen")
+    parser = commands.add_parser("evaluate", help="score recipes on data that they have not seen")
     shared.add_data(parser)
-    shared.add_training(parser)
+    shared.add_training(parser, several_recipes=True)
     add = parser.add_argument
     add(
         "--split",
         choices=shared.SPLITS,
-        default="subject",
-        help="what is held out (default: subject); shuffled is leaky",
+        help="what is held out (default: subject; day in a wearer's export); shuffled is leaky",
     )
     add(
         "--folds",
@@ -60,45 +66,70 @@ def register(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> None:
     shared.require_extra(report=bool(arguments.report))
     from emoedge_train.commands import loading
+    from emoedge_train.evaluation.comparison import compare, summarise_comparison
     from emoedge_train.evaluation.evaluation import cross_validate
     from emoedge_train.evaluation.predictions import predictions_table
-    from emoedge_train.evaluation.rounds import curves_by_round, require_rounds
+    from emoedge_train.evaluation.rounds import curves_by_round
+    from emoedge_train.evaluation.splits import default_split
     from emoedge_train.evaluation.summary import summarise
-    from emoedge_train.features.fitted_smoothing import check_smoothable, smoothed_by_fit
-    from emoedge_train.features.smoothing import smoothed_offline
     from emoedge_train.parallel import Workers
-    from emoedge_train.recipes import find_plan
 
     settings = loading.settings_from(arguments)
     workers = Workers(arguments.jobs, arguments.dask)
-    plan = find_plan(arguments.recipe, arguments.epochs)
-    if arguments.by_round:
-        require_rounds(plan)
-        if not (arguments.json or arguments.report):
-            raise EmoedgeError("--by-round gives curves; add --report FILE.html or --json FILE")
-    if arguments.fitted_smoothing:
-        check_smoothable(plan.recipe)
+    plans = _plans(arguments)
     pool = loading.open_data(arguments, [arguments.json, arguments.report, arguments.predictions])
-    windows = loading.load_windows(arguments, pool, plan.recipe)
-    if arguments.sessions:
-        windows = windows.of_sessions(arguments.sessions)
-    settings = loading.with_obvious_positive(settings, plan, windows)
-    if arguments.offline_smoothing:
-        windows = smoothed_offline(windows, plan.recipe)
-    if arguments.fitted_smoothing:
-        windows = smoothed_by_fit(windows)
-    evaluation = cross_validate(windows, plan, settings, workers)
-    result = evaluation.result
-    result["settings"] |= {key: getattr(arguments, key) for key in ("sessions", "fitted_smoothing")}
-    if arguments.by_round:
-        result["by_round"] = curves_by_round(evaluation, plan, workers)
+    evaluations = []
+    for plan in plans:
+        windows = _windows(arguments, pool, plan)
+        if plan is plans[0]:  # all get the same task
+            settings = loading.with_obvious_labels(settings, plans, windows)
+            settings = replace(settings, split=arguments.split or default_split(windows))
+        evaluations.append(evaluation := cross_validate(windows, plan, settings, workers))
+        given = {key: getattr(arguments, key) for key in ("sessions", "fitted_smoothing")}
+        evaluation.result["settings"] |= given
+        if arguments.by_round:
+            evaluation.result["by_round"] = curves_by_round(evaluation, plan, workers)
+    several = len(plans) > 1
+    result = compare(evaluations) if several else evaluations[0].result
     if arguments.predictions:
-        loading.write_text(arguments.predictions, predictions_table(evaluation))
+        loading.write_text(arguments.predictions, predictions_table(*evaluations))
     if arguments.json:
         loading.write_json(arguments.json, result)
     if arguments.report:
-        from emoedge_train.report.pages import evaluation_page
+        from emoedge_train.report.pages import comparison_page, evaluation_page
 
-        loading.write_text(arguments.report, evaluation_page(result))
+        page = comparison_page if several else evaluation_page
+        loading.write_text(arguments.report, page(result))
     loading.warn_of(result["warnings"])
-    print(summarise(result))
+    print(summarise_comparison(result) if several else summarise(result))
+
+
+def _plans(arguments: argparse.Namespace) -> "list[Plan]":
+    from emoedge_train.evaluation.rounds import require_rounds
+    from emoedge_train.features.fitted_smoothing import check_smoothable
+    from emoedge_train.recipes import find_plan
+
+    plans = {given: find_plan(given, arguments.epochs) for given in arguments.recipe}
+    for plan in plans.values():
+        if arguments.by_round:
+            require_rounds(plan)
+            if not (arguments.json or arguments.report):
+                raise EmoedgeError("--by-round gives curves; add --report FILE.html or --json FILE")
+        if arguments.fitted_smoothing:
+            check_smoothable(plan.recipe)
+    if len({plan.name for plan in plans.values()}) < len(plans):
+        return [replace(plan, name=given) for given, plan in plans.items()]
+    return list(plans.values())
+
+
+def _windows(arguments: argparse.Namespace, pool: "Pool", plan: "Plan") -> "Windows":
+    from emoedge_train.commands.loading import load_windows
+    from emoedge_train.features.fitted_smoothing import smoothed_by_fit
+    from emoedge_train.features.smoothing import smoothed_offline
+
+    windows = load_windows(arguments, pool, plan.recipe)
+    if arguments.sessions:
+        windows = windows.of_sessions(arguments.sessions)
+    if arguments.offline_smoothing:
+        return smoothed_offline(windows, plan.recipe)
+    return smoothed_by_fit(windows) if arguments.fitted_smoothing else windows

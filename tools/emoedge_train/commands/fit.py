@@ -16,7 +16,7 @@ def register(commands: Commands) -> None:
     add(
         "--split",
         choices=shared.SPLITS,
-        help="held out for the bundle's scores (default: subject, or trial for one person)",
+        help="held out for the bundle's scores (default: subject; for one person, day or trial)",
     )
     add(
         "--folds",
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     plan = find_plan(arguments.recipe, arguments.epochs)
     pool = loading.open_data(arguments, [out])
     windows = loading.load_windows(arguments, pool, plan.recipe)
-    settings = loading.with_obvious_positive(settings, plan, windows)
+    settings = loading.with_obvious_labels(settings, [plan], windows)
     result = None
     if not arguments.no_scores:
         result = held_out_result(windows, plan, settings, workers, strict=bool(arguments.split))

@@ -4,15 +4,17 @@ import argparse
 import json
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from emoedge.cli import passphrase
 from emoedge.cli.read_flags import read_options
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.preparation import Preparation
 from emoedge.files import write_atomically
+from emoedge.wearers.storage.marks import ORDINARY
 from emoedge_train.data.opening import open_pool
 from emoedge_train.data.pool import Pool
 from emoedge_train.evaluation.task import Settings
@@ -27,11 +29,14 @@ log = logging.getLogger(__name__)
 def open_data(arguments: argparse.Namespace, outputs: Iterable[Path | None]) -> Pool:
     """Also checks the outputs, so that no long run ends with nowhere to put its result."""
     rating = getattr(arguments, "rating", "valence")
+    secret = arguments.passphrase_file and passphrase.from_file(arguments.passphrase_file)
     pool = open_pool(
-        arguments.data, arguments.montage, arguments.rate, rating, read_options(arguments)
+        arguments.data, arguments.montage, arguments.rate, rating, read_options(arguments), secret
     )
     files = [*arguments.data, *(one.path for one in pool.sets), *(p.path for p in pool.parts)]
-    taken = {path.resolve() for path in [*files, Path(getattr(arguments, "recipe", ""))]}
+    recipes = getattr(arguments, "recipe", None) or []
+    files += map(Path, [recipes] if isinstance(recipes, str) else recipes)
+    taken = {path.resolve() for path in files}
     for path in filter(None, outputs):
         if path.is_dir():
             raise EmoedgeError(f"{path}: it is a folder; give a file's name")
@@ -66,16 +71,24 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         positive=arguments.positive,
         labelled_share=arguments.labelled_share,
         permute_labels=getattr(arguments, "permute_labels", None),
+        ordinary=(arguments.ordinary or "").strip() or None,
     )
 
 
-def with_obvious_positive(settings: Settings, plan: Plan, windows: Windows) -> Settings:
-    """A positive-unlabelled recipe needs no --positive if one label is the only candidate."""
-    if settings.positive is not None or not plan.is_positive_unlabelled():
-        return settings
+def with_obvious_labels(settings: Settings, plans: Sequence[Plan], windows: Windows) -> Settings:
+    """Fills in --positive and --ordinary where the data leaves only one choice."""
     labels = {segment.label.casefold() for segment in windows.segments} - {""}
-    if len(labels) == 1 or "positive" in labels:
-        return replace(settings, positive="positive" if len(labels) > 1 else labels.pop())
+    if all(plan.is_positive_unlabelled() for plan in plans):
+        if settings.positive is None and (len(labels) == 1 or "positive" in labels):
+            return replace(settings, positive="positive" if len(labels) > 1 else labels.pop())
+    elif windows.pool.stored and settings.ordinary is None:
+        if len(labels) == 1 or ORDINARY in labels:
+            return replace(settings, ordinary=ORDINARY)
+        log.warning(
+            "warning: unmarked wear is left out, so the model will name one of its labels in every "
+            "second, and make no episodes; add --ordinary %s",
+            ORDINARY,
+        )
     return settings
 
 

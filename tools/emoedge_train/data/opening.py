@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from emoedge.backup.reading import is_backup
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.recordings import ReadOptions
 from emoedge.text import read_table
 from emoedge_train.data.manifests import open_manifest, require_rows
 from emoedge_train.data.pool import Pool, pool_sets
 from emoedge_train.data.sets import DataSet
+from emoedge_train.data.stored import open_backup
 from emoedge_train.data.tables import LARGEST_TABLE_BYTES, open_feature_table
 
 
@@ -18,12 +20,20 @@ def open_pool(
     rate: int | None = None,
     rating: str = "valence",
     options: ReadOptions | None = None,
+    passphrase: str | None = None,
 ) -> Pool:
     """`options` hold for each recording of a manifest, unless its row says otherwise."""
-    return pool_sets([open_set(path, rating, options) for path in paths], montage, rate)
+    return pool_sets([open_set(path, rating, options, passphrase) for path in paths], montage, rate)
 
 
-def open_set(path: Path, rating: str = "valence", options: ReadOptions | None = None) -> DataSet:
+def open_set(
+    path: Path,
+    rating: str = "valence",
+    options: ReadOptions | None = None,
+    passphrase: str | None = None,
+) -> DataSet:
+    if is_backup(path):
+        return open_backup(path, passphrase)
     if path.is_dir():
         for name in ("manifest.csv", "features.csv"):
             if (path / name).is_file():

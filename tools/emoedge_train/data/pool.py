@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.contracts.preparation import Preparation
 from emoedge.contracts.signal import MUSE_CHANNELS, StreamInfo
 from emoedge.electrodes import split_name
 from emoedge_train.data.sets import DataSet, Part
@@ -36,6 +37,18 @@ class Pool:
     @property
     def simulated(self) -> bool:
         return any(one.simulated for one in self.sets)
+
+    @property
+    def stored(self) -> bool:
+        return all(one.stored for one in self.sets)
+
+    def runs_live(self, preparation: Preparation) -> bool:
+        """Whether the daemon can give a model of this preparation what it was fitted on."""
+        if not self.bands:
+            return True
+        shaping = ("features", "window", "band_pass", "common_average")
+        as_stored = all(getattr(preparation, key) == getattr(Preparation(), key) for key in shaping)
+        return self.stored and as_stored and not self.montage
 
     def stand_ins(self, part: Part) -> Mapping[str, str]:
         """For each channel of the montage, the part's electrode that takes its place."""

@@ -21,11 +21,14 @@ from emoedge_train.data.manifests import (
     subject_of,
     unused_columns,
 )
-from emoedge_train.data.sets import DataSet, Part, Precomputed, Segment, name_of
+from emoedge_train.data.sets import DataSet, Part, Precomputed, Segment, Sitting, name_of
+from emoedge_train.data.stored import StoredSecond, sittings, time_of
 
 LARGEST_TABLE_BYTES = 256 * 2**20  # about a million windows of a Muse
 
 _KIND = "feature table"
+_MARKS_OF_AN_EXPORT = ("time", "session", "rate")
+_OF_AN_EXPORT = (*_MARKS_OF_AN_EXPORT, "kind", "state", "loose")
 _LARGEST_VALUE = 1e18  # its square still fits a float32
 
 
@@ -47,7 +50,12 @@ def open_feature_table(table: Table) -> DataSet:
                 "column an underscore"
             )
     names = tuple(tuple(columns[band] for band in bands) for columns in grid.values())
+    stored = bands == tuple(BANDS) and all(column in table for column in _MARKS_OF_AN_EXPORT)
+    used = [*SHARED_COLUMNS, *chain(*names)]
     part = Part(table.path, tuple(grid), None, _read, (names,))
+    if stored:
+        used += [*_OF_AN_EXPORT, *(name for name in table.header if name.startswith("body."))]
+        part = Part(table.path, tuple(grid), _rate_of(table), _read_export, (names, tuple(grid)))
     return DataSet(
         name_of(table.path),
         table.path,
@@ -55,8 +63,16 @@ def open_feature_table(table: Table) -> DataSet:
         (part,),
         bands,
         says_simulated(table),
-        warnings=tuple(unused_columns(table, [*SHARED_COLUMNS, *chain(*names)])),
+        warnings=tuple(unused_columns(table, used)),
+        stored=stored,
     )
+
+
+def _rate_of(table: Table) -> int:
+    row = table.rows[-1]
+    if not 1 <= (rate := row.number("rate")) <= 20_000:
+        raise row.error("rate", f"{rate:g} is no rate of sampling; export it again")
+    return round(rate)
 
 
 def in_band_order(one: DataSet, bands: Sequence[str]) -> DataSet:
@@ -65,7 +81,9 @@ def in_band_order(one: DataSet, bands: Sequence[str]) -> DataSet:
         return one
     (part,), places = one.parts, [one.bands.index(band) for band in bands]
     names = tuple(tuple(channel[place] for place in places) for channel in part.arguments[0])
-    return replace(one, bands=tuple(bands), parts=(replace(part, arguments=(names,)),))
+    return replace(
+        one, bands=tuple(bands), parts=(replace(part, arguments=(names, *part.arguments[1:])),)
+    )
 
 
 def _feature_columns(table: Table) -> dict[str, dict[str, str]]:
@@ -91,6 +109,17 @@ def _read(path: Path, names: tuple[tuple[str, ...], ...]) -> Iterator[Precompute
         ratings = rows[0].optional_number("valence"), rows[0].optional_number("arousal")
         segment = Segment(f"{subject} trial {trial}", subject, session, trial, label, *ratings)
         yield Precomputed(segment, np.array([_values(row, names) for row in rows]))
+
+
+def _read_export(
+    path: Path, names: tuple[tuple[str, ...], ...], channels: tuple[str, ...]
+) -> Iterator[Sitting]:
+    def second(row: Row) -> StoredSecond:
+        loose = row.text("loose").casefold().split()
+        sound = np.array([channel.casefold() not in loose for channel in channels])
+        return StoredSecond(*_names_of(row), time_of(row), _values(row, names), sound)
+
+    return sittings(map(second, read_table(path, ("subject", "label"), LARGEST_TABLE_BYTES)))
 
 
 def _names_of(row: Row) -> tuple[str, str, str, str]:

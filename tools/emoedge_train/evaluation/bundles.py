@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 def windows_for(model: Model, pool: Pool, load: Callable[[Pool], Windows]) -> Windows:
     """The data at the model's channels and rate."""
     manifest, where = model.manifest, pool.sets[0].path
-    if manifest.live and pool.bands:
+    if manifest.live and not pool.runs_live(manifest):
         raise EmoedgeError(f"{where}: it holds precomputed features; give this model recordings")
     if not manifest.live:
         bands = next(iter(manifest.columns.values()))
@@ -93,7 +93,7 @@ def score_bundle(
         "seen_people": overlap and overlap.people,
         "classes": task.classes,
         **scores_of(task, answers),
-        "ci_over": "people" if several else "trials",
+        "ci_over": task.grouping,
         "warnings": warnings,
         "people": people,
         "data": describe_data(windows),

@@ -1,8 +1,8 @@
 """Runs the folds, and gathers the result that `evaluate --json` writes."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from emoedge_train.evaluation.details import mean_saliency, trainer_warnings
 from emoedge_train.evaluation.metrics import rounded
 from emoedge_train.evaluation.scores import accuracy_of, by_person, scores_of
 from emoedge_train.evaluation.scoring import Answers, Fold, run_fold
+from emoedge_train.evaluation.spells import describe_spells, tally_spells
 from emoedge_train.evaluation.splits import CannotSplitError, Split, split_task
 from emoedge_train.evaluation.task import Settings, Task, make_task
 from emoedge_train.features.windows import Windows
@@ -29,6 +30,8 @@ class Evaluation:
     task: Task
     answers: Answers
     fold_of: Array | None = None
+    tallies: Mapping[str, Array] = field(default_factory=dict)
+    """Of spells and episodes by label, if the model makes episodes."""
 
 
 def evaluate(
@@ -49,6 +52,8 @@ def cross_validate(
             f"{plan.name}: its model abstained on every held-out window; mend it"
         )
     scores = scores_of(task, answers)
+    episodes = task.recipe(plan).episodes
+    tallies = tally_spells(task, answers, episodes) if episodes else {}
     transductive = bool(getattr(plan.trainer(), "transductive", False))
     by_contact = checks.contact_accuracy(task, split)
     warnings = [
@@ -72,7 +77,8 @@ def cross_validate(
         "transductive": transductive,
         "classes": task.classes,
         **scores,
-        "ci_over": "people" if settings.split == "subject" else "trials",
+        "ci_over": task.grouping,
+        "episodes": describe_spells(tallies),
         "contact_only": rounded(by_contact),
         "warnings": warnings,
         "variants": _variants(task, folds),
@@ -81,7 +87,7 @@ def cross_validate(
         "saliency": mean_saliency([fold.details for fold in folds]),
         **describe_run(task, plan),
     }
-    return Evaluation(plain(result), task, answers, split.fold_of)
+    return Evaluation(plain(result), task, answers, split.fold_of, tallies)
 
 
 def describe_data(windows: Windows) -> dict[str, Any]:
@@ -108,6 +114,7 @@ def describe_run(task: Task, plan: Plan) -> dict[str, Any]:
             "positive": settings.positive and task.classes[-1],
             "labelled_share": settings.labelled_share,
             "permute_labels": settings.permute_labels,
+            "ordinary": settings.ordinary,
             "recipe": plan.describe(),
         },
     }
@@ -134,6 +141,7 @@ def _describe_fold(task: Task, split: Split, index: int, fold: Fold) -> dict[str
     names = {
         "subject": [one.subject for one in segments],
         "session": [one.session for one in segments],
+        "day": [one.day for one in segments],
         "trial": ["/".join(filter(None, (s.subject, s.session, s.trial))) for s in segments],
         "shuffled": [],
     }[task.settings.split]

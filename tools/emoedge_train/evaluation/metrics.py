@@ -1,5 +1,6 @@
 """Scores, and how far they can be trusted."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,19 +29,34 @@ def balanced_accuracy(counts: Array) -> float:
     return float(np.mean(np.diag(counts)[totals > 0] / totals[totals > 0]))
 
 
-def interval(truth: Array, guess: Array, groups: Array, classes: int) -> list[float | None]:
-    """95 %, by the jackknife over whole groups. Student's t widens it when they are few."""
+def confusion_by_group(truth: Array, guess: Array, groups: Array, classes: int) -> Array:
+    """A confusion matrix for each group that occurs."""
     names, index = np.unique(groups, return_inverse=True)
-    if (count := len(names)) < 2:
-        return [0.0, 1.0]
-    by_group = np.zeros((count, classes, classes), int)
+    by_group = np.zeros((len(names), classes, classes), int)
     np.add.at(by_group, (index, truth, guess), 1)
+    return by_group
+
+
+def jackknife_margin(
+    measure: Callable[[Array], float], by_group: Array, confidence: float = 0.95
+) -> float:
+    """Half the interval of a measure of the groups' sum. Student's t widens it for few groups."""
+    if (count := len(by_group)) < 2:
+        return float("nan")
     whole = by_group.sum(axis=0)
-    without = np.array([balanced_accuracy(whole - one) for one in by_group])
-    margin = stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * without.var())
+    without = np.array([measure(whole - one) for one in by_group])
+    margin = stdtrit(count - 1, (1 + confidence) / 2) * np.sqrt((count - 1) * without.var())
     # A few groups may agree by luck, and one more could still move the score about this far.
-    margin = max(margin, 0.5 / count)
-    centre = balanced_accuracy(whole)
+    return float(np.maximum(margin, 0.5 / count))
+
+
+def interval(truth: Array, guess: Array, groups: Array, classes: int) -> list[float | None]:
+    """The 95 % interval of balanced accuracy, by the jackknife over whole groups."""
+    by_group = confusion_by_group(truth, guess, groups, classes)
+    if len(by_group) < 2:
+        return [0.0, 1.0]
+    centre = balanced_accuracy(by_group.sum(axis=0))
+    margin = jackknife_margin(balanced_accuracy, by_group)
     return [rounded(max(0.0, centre - margin)), rounded(min(1.0, centre + margin))]
 
 

@@ -13,15 +13,14 @@ from emoedge_train.evaluation.task import Task
 
 def scores_of(task: Task, answers: Answers) -> dict[str, Any]:
     """A hesitant answer counts by its likeliest class, so that abstaining cannot raise a score."""
-    windows, classes, sure = task.windows, len(task.classes), answers.confident
+    classes, sure = len(task.classes), answers.confident
     truth, guess = task.labels[answers.rows], answers.probabilities.argmax(axis=1)
-    groups = windows.subjects if task.settings.split == "subject" else windows.trials
     counts = metrics.confusion(truth, guess, classes)
     labelled = np.count_nonzero(task.labels != UNLABELLED)
     published = metrics.confusion(truth[sure], guess[sure], classes)
     return {
         "balanced_accuracy": rounded(metrics.balanced_accuracy(counts)),
-        "ci95": metrics.interval(truth, guess, groups[answers.rows], classes),
+        "ci95": metrics.interval(truth, guess, task.groups[answers.rows], classes),
         "chance": rounded(1 / len(np.unique(truth))),
         "accuracy": rounded(np.mean(truth == guess)),
         "f1": rounded(metrics.macro_f1(counts)),

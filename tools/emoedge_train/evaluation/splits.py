@@ -7,6 +7,7 @@ import numpy as np
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array
 from emoedge_train.evaluation.task import Task
+from emoedge_train.features.windows import Windows
 
 NEVER_HELD_OUT = -1
 
@@ -17,6 +18,7 @@ _USUAL_FOLDS = 5  # each model learns from four fifths of the data, at the cost 
 _TOO_FEW = {
     "subject": "holding out people needs two with usable labelled windows",
     "session": "holding out a session needs two named in a column 'session'",
+    "day": "holding out a day needs two in a column 'time', as an appliance's export has",
     "trial": "holding out trials needs two with usable labelled windows",
     "shuffled": "it has too few usable labelled windows to split",
 }
@@ -33,20 +35,31 @@ class Split:
     count: int
 
 
+def default_split(windows: Windows) -> str:
+    """People, or else one person's days, or else their sittings."""
+    labelled = [one for one in windows.segments_of(windows.usable) if one.label]
+    if len({one.subject for one in labelled}) == 1 and all(one.day for one in labelled):
+        return "day" if len({one.day for one in labelled}) > 1 else "session"
+    return "subject"
+
+
 def split_task(task: Task) -> Split:
     windows, settings = task.windows, task.settings
     random = np.random.default_rng(settings.seed)
     groups = {
         "subject": windows.subjects,
         "session": windows.sessions,
+        "day": task.groups,
         "trial": windows.trials,
         "shuffled": np.arange(len(windows)),
     }[settings.split]
     held_out, first_rows = np.unique(groups[task.scorable], return_index=True)
-    usual = MOST_GROUP_FOLDS if settings.split in ("subject", "session") else _USUAL_FOLDS
+    usual = MOST_GROUP_FOLDS if settings.split in ("subject", "session", "day") else _USUAL_FOLDS
     count = min(settings.folds or usual, len(held_out))
-    unnamed = any(not segment.session for segment in windows.segments_of(task.scorable))
-    if count < 2 or (settings.split == "session" and unnamed):
+    unnamed = settings.split in ("session", "day") and not all(
+        getattr(segment, settings.split) for segment in windows.segments_of(task.scorable)
+    )
+    if count < 2 or unnamed:
         remedy = "try --split trial" if _has_two_trials_of_each(task) else "add recordings"
         raise CannotSplitError(f"{windows.pool.sets[0].path}: {_TOO_FEW[settings.split]}; {remedy}")
 

@@ -8,6 +8,7 @@ from emoedge_train.wording import counted
 _SPLITS = {
     "subject": "people held out",
     "session": "sessions held out",
+    "day": "days held out",
     "trial": "trials held out",
     "shuffled": "windows shuffled",
 }
@@ -71,6 +72,10 @@ def summarise(result: Mapping[str, Any]) -> str:
             f"{figure(confident['balanced_accuracy'])} at coverage {figure(confident['coverage'])}",
         ),
     ]
+    for label, one in result.get("episodes", {}).items():
+        found = f"{one['found']} of {counted(one['spells'], 'spell')} found"
+        false = f"{figure(one['false_per_hour'])} false an hour in {one['hours']:.1f} h"
+        rows.append((f"{label} episodes", f"{found}; {false}"))
     width = max(len(name) for name, _ in rows)
     lines = (f"  {name:<{width}}  {text}" for name, text in rows)
     return "\n".join([f"{heading(result)}: {conditions(result)}", *lines])

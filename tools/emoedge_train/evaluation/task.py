@@ -1,14 +1,16 @@
 """What is to be learnt: a class for each window, and the examples that a trainer gets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError, suggest
 from emoedge.contracts.learning import UNLABELLED, Examples
+from emoedge.contracts.preparation import EpisodeRule, Episodes
 from emoedge.contracts.signal import Array
-from emoedge.models.fitting import Fitted, fit_bundle
+from emoedge.models.fitting import Fitted, Recipe, fit_bundle
 from emoedge.registry import installed_plugins
 from emoedge_train.data.sets import Segment
 from emoedge_train.features.windows import Windows
@@ -23,6 +25,8 @@ class Settings:
     positive: str | None = None
     labelled_share: float | None = None
     permute_labels: int | None = None
+    ordinary: str | None = None
+    """The label that unlabelled windows get, and that holds between episodes."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,26 @@ class Task:
     @property
     def scorable(self) -> Array:
         return np.asarray(self.windows.usable & (self.labels != UNLABELLED))
+
+    @property
+    def grouping(self) -> str:
+        """The units that intervals take to be independent."""
+        return {"subject": "people", "day": "days"}.get(self.settings.split, "trials")
+
+    @cached_property
+    def groups(self) -> Array:
+        """For each window, the number of its unit."""
+        if self.grouping == "days":
+            return self.windows.numbered(one.day for one in self.windows.segments)
+        return self.windows.subjects if self.grouping == "people" else self.windows.trials
+
+    def recipe(self, plan: Plan) -> Recipe:
+        """The plan's own, with the default episodes if there is an ordinary label."""
+        if plan.recipe.episodes or not self.settings.ordinary:
+            return plan.recipe
+        ordinary = self.classes[0] if self.settings.positive else self.settings.ordinary
+        rules = {name: EpisodeRule() for name in self.classes if name != ordinary}
+        return plan.recipe.model_copy(update={"episodes": Episodes(ordinary=ordinary, rules=rules)})
 
     def examples(self, rows: Array, plan: Plan, target: Array | None = None) -> Examples:
         """The usable windows among `rows`. Both `rows` and `target` are masks."""
@@ -60,13 +84,13 @@ class Task:
         pool = self.windows.pool
         return fit_bundle(
             self.examples(rows, plan, target),
-            plan.recipe,
+            self.recipe(plan),
             installed_plugins(),
             name=name,
             basis="simulated" if pool.simulated else "population",
             rate=pool.info.rate,
             seed=self.settings.seed,
-            live=not pool.bands,
+            live=pool.runs_live(plan.recipe),
         )
 
     def _training_labels(self, labels: Array, plan: Plan) -> Array:
@@ -85,6 +109,13 @@ def make_task(windows: Windows, settings: Settings) -> Task:
     names = [segment.label for segment in windows.segments]
     if settings.permute_labels is not None:
         names = _dealt_again(windows.segments, settings.permute_labels)
+    if given := settings.ordinary:
+        ordinary = next((name for name in names if name.casefold() == given.casefold()), given)
+        settings = replace(settings, ordinary=ordinary)
+        if "" not in names and ordinary not in names:
+            remedy = suggest(ordinary, names)
+            raise EmoedgeError(f"{where}: no window is unlabelled or has {ordinary!r}; {remedy}")
+        names = [name or ordinary for name in names]
     classes = tuple(sorted(set(names) - {""}, key=str.casefold))
     numbers = {name: index for index, name in enumerate(classes)}
     if settings.positive is not None:

@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from emoedge_train.channels import comparison, error_tables, verdicts
+from emoedge_train.evaluation.comparison import conclusion, difference_rows
 from emoedge_train.evaluation.summary import conditions, figure, heading
 from emoedge_train.report import charts, scalp_maps
 
@@ -25,6 +26,18 @@ def evaluation_page(result: Mapping[str, Any]) -> str:
         by_round=charts.curve_charts(result.get("by_round", [])),
         saliency=result["saliency"] and scalp_maps.saliency_maps(result["saliency"]),
         selected=any(selections),
+    )
+
+
+def comparison_page(comparison: Mapping[str, Any]) -> str:
+    *others, last = results = comparison["results"]
+    return _render(
+        "comparison.html",
+        title=f"{', '.join(one['recipe'] for one in others)} and {heading(last)}",
+        conditions="; ".join(dict.fromkeys(map(conditions, results))),
+        result=comparison,
+        conclusion=conclusion,
+        difference_rows=difference_rows,
     )
 
 
