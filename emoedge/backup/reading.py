@@ -28,7 +28,7 @@ def is_backup(path: Path) -> bool:
 def opened_backup(
     path: Path, passphrase: str | None = None, wearer: str | None = None
 ) -> Iterator[tuple[dict[str, Store], Calendar]]:
-    """Each wearer's store, or just one's, and the home's days. The copies go when the block ends."""
+    """Each wearer's store, or just one's, and the home's days. The copies end with the block."""
     wanted = (members.HOME, f"wearers/{wearer}/" if wearer else "wearers/")
     with tempfile.TemporaryDirectory(prefix="emoedge-") as name:
         folder = Path(name)

@@ -18,6 +18,7 @@ from emoedge.api import (
 )
 
 WINDOW = 16  # seconds
+_SEARCH_EVERY = 4  # seconds; a search costs as much as all the rest of a second
 _RATE = 64  # Hz: the Muse's own, to which any other is resampled
 _SAMPLES = WINDOW * _RATE
 _GRID = np.arange(_SAMPLES + 1) / _RATE - WINDOW
@@ -43,18 +44,18 @@ _MOST_SWAY = {"acc": 0.015, "gyro": 3.0}
 
 
 class Pulse:
-    """Finds the beats anew every other second, which halves the cost."""
+    """Finds the beats anew every fourth second. In between, it drops those that grow too old."""
 
     names = ("pulse",)
     sensors = ("ppg",)
 
     def __init__(self, options: Options, info: StreamInfo) -> None:
-        self._found_at = -math.inf
+        self._found_at = -1.0
         self._beats: Array | None = None
         self._channel = 0
 
     def measure(self, recent: RecentSignal) -> tuple[float]:
-        if recent.offset != self._found_at + 1 or recent.offset % 2 == 0:
+        if recent.offset // _SEARCH_EVERY != self._found_at // _SEARCH_EVERY:
             self._found_at, self._beats = recent.offset, self._trusted_beats(recent)
         if self._beats is None:
             return (math.nan,)
