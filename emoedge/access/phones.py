@@ -192,7 +192,8 @@ class Access:
             by = {"kind": AUTHOR_KINDS.get(who, "other"), "name": None, "role": None}
         else:
             by, who = {"kind": "phone", "name": who.name, "role": who.role}, _title(who)
-        entry = LogEntry(_stamp(time.time()), who, action, subject, by, about and about.to_dict())
+        told = about.to_dict() if about else None
+        entry = LogEntry(_stamp(time.time()), who, action, subject, by, told)
         append_entry(self._log, entry, request_id)
 
     def _members(self) -> Members:

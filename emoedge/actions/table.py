@@ -104,8 +104,8 @@ class Action:
     @cached_property
     def perform(self) -> Callable[..., Mapping[str, Any]]:
         module, _, name = self.handler.partition(":")
-        function: Callable[..., Mapping[str, Any]]
-        function = getattr(importlib.import_module(f"emoedge.actions.{module}"), name)
+        found = importlib.import_module(f"emoedge.actions.{module}")
+        function: Callable[..., Mapping[str, Any]] = getattr(found, name)
         return function
 
     @cached_property

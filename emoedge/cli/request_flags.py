@@ -93,7 +93,7 @@ def _types(annotation: Any) -> list[Any]:
 
 def _settings(field: FieldInfo) -> dict[str, Any]:
     types = _types(field.annotation)
-    origins = list(map(get_origin, types))
+    origins: list[Any] = list(map(get_origin, types))
     shown = isinstance(field.default, str | int | float) and field.default
     settings = {"help": field.description or (f"default: {field.default}" if shown else None)}
     if Literal in origins:

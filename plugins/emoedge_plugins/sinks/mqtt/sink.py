@@ -19,7 +19,7 @@ from emoedge.api import (
     SinkEvent,
     Summary,
 )
-from emoedge_plugins.mqtt_client.connection import Connection, Greeting
+from emoedge_plugins.mqtt_client.connection import Connection, Greeting, Refusal
 from emoedge_plugins.mqtt_client.link import Link
 from emoedge_plugins.mqtt_client.options import MqttOptions
 from emoedge_plugins.sinks.mqtt.bands import bands_message
@@ -169,7 +169,7 @@ class MqttSink:
     def _send_event(self, number: int, topic: str, payload: str) -> None:
         note = self._link.receipt("publish", topic)
 
-        def receipt(refusal: str | None) -> None:
+        def receipt(refusal: Refusal | None) -> None:
             self._outbox.remove(number)
             note(refusal)
 
