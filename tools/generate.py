@@ -108,15 +108,17 @@ def _row(action: Action) -> list[str]:
     hidden = ("out", "file", *action.without_code)  # the page's server gives these
     arguments = _listed(name for name in action.arguments.model_fields if name not in hidden)
     name = f"`{action.name}`{'?' * (action.effect is Effect.READS)}"
-    return [name, arguments, _role(action.role), action.summary]
+    role = [_role(action.role)] if action.scope is Scope.HEADBAND else []
+    return [name, arguments, *role, action.summary]
 
 
 def manual() -> str:
     """The page as it is, with the tables between its markers made anew."""
     heads = "Request, Arguments, Role, Does"
+    rows = {scope: [_row(a) for a in ACTIONS.values() if a.scope is scope] for scope in Scope}
     tables = {
-        scope.name.lower(): _table(heads, [_row(a) for a in ACTIONS.values() if a.scope is scope])
-        for scope in (Scope.HEADBAND, Scope.APPLIANCE)
+        "headband": _table(heads, rows[Scope.HEADBAND]),
+        "appliance": _table("Request, Arguments, Does", rows[Scope.APPLIANCE]),
     }
     own = [
         [f"`{one.method} {one.path}`", _listed(one.arguments), _role(one.role), one.summary]
