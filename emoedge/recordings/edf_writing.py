@@ -45,8 +45,8 @@ def write_edf(recording: Recording, file: BinaryIO, annotations: Iterable[Annota
     notes = [note._replace(text=_plain(note.text)) for note in annotations]
     notes += _fill_loss(digital, info.channels, info.rate)
     signals = [
-        edfio.EdfSignal.from_digital(
-            values,
+        edfio.EdfSignal(
+            np.interp(values, (-_DIGITAL, _DIGITAL), (low, high)),
             info.rate,
             label=name,
             physical_dimension="uV",

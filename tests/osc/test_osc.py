@@ -254,3 +254,25 @@ def test_sensors_come_evenly_on_the_clock_of_the_eeg(listen, layout, addresses, 
         assert_array_equal(values, sent[name])
         assert_allclose(offsets, np.arange(9 * rate) / rate, atol=0.2)
         assert_allclose(np.diff(offsets), 1 / rate, rtol=0.1)
+
+
+def test_a_real_athenas_stream_gives_its_pulse(listen):
+    script = [[] for _ in range(8 * 30)]
+    rows = sorted(
+        (row[0], number, name, row[1:])
+        for name in ("eeg", "optics", "acc", "gyro")
+        for number, row in enumerate(
+            np.loadtxt(
+                real_data(f"body/muse-optics/athena-osc.{name}.csv.gz"),
+                delimiter=",",
+                skiprows=1,
+                max_rows=8000,
+            ).tolist()
+        )
+    )
+    for time, _, name, values in rows:
+        if time < 30:
+            script[int(time * 8)].append(message(f"/muse/{name}", *values).dgram)
+    pulses = [state.body["pulse"] for state in listen(script).states()[17:]]
+    # scipy's find_peaks on Optics7 gives these for the 16 s before each of those seconds.
+    assert_allclose(np.array(pulses, float)[::3], [54.7, 52.3, 51.2, 50.6, 50.1], atol=2.5)

@@ -42,8 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
     sensors: set[str] = set()
     with _written_whole(out) as file:
         if as_edf:
-            sensors.update(next(recording.chunks()).sensors)
             write_edf(recording, file)
+            sensors.update(next(recording.chunks()).sensors)
         else:
             start = recording.start.timestamp() if recording.start else 0.0
             widths = sensor_widths(recording.chunks() if arguments.sensors else ())
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     if recording.passed_over:
         print(f"Passed over: {printable_line(', '.join(recording.passed_over))}", file=sys.stderr)
     if sensors:
-        print(f"Not written without --sensors: {', '.join(sorted(sensors))}", file=sys.stderr)
+        print(f"Written only to CSV with --sensors: {', '.join(sorted(sensors))}", file=sys.stderr)
 
 
 @contextmanager
