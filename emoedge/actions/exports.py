@@ -11,11 +11,12 @@ from pydantic import Field, field_validator
 from emoedge.actions.context import ApplianceContext
 from emoedge.actions.looking_back import what_is_kept
 from emoedge.backup.encryption import Passphrase
+from emoedge.backup.state_folder import node_of
 from emoedge.contracts.errors import EmoedgeError, InvalidValueError
 from emoedge.contracts.messages import Message
 from emoedge.contracts.names import Name
 from emoedge.contracts.options import Options
-from emoedge.contracts.replies.records import BackupReply, ReportReply, RestoreReply, TableReply
+from emoedge.contracts.replies.exports import BackupReply, ReportReply, RestoreReply, TableReply
 from emoedge.locales import ENGLISH, LANGUAGES
 from emoedge.scratch import output_file
 from emoedge.wearers.history import Calendar, reading
@@ -159,5 +160,4 @@ def _flushed_store(context: ApplianceContext, wearer: str) -> Store:
 
 def _file_name(context: ApplianceContext, wearer: str | None, ending: str) -> str:
     """It says whose the file is: a wearer's, or else the appliance's."""
-    whose = wearer or (context.setup and context.setup.config.node)
-    return "-".join(str(part) for part in ("emoedge", whose, context.today(), ending) if part)
+    return f"emoedge-{wearer or node_of(context)}-{context.today()}-{ending}"

@@ -25,13 +25,13 @@ from emoedge.backup.manifest import (
     Manifest,
 )
 from emoedge.backup.snapshot import snapshot
-from emoedge.backup.state_folder import StateFolder
+from emoedge.backup.state_folder import StateFolder, node_of
 from emoedge.backup.store_check import check_bundle, check_store, remove_damaged_rows
 from emoedge.config.home import Home, home_bytes, read_home
 from emoedge.config.settings import Settings, read_settings
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
-from emoedge.contracts.replies.records import BackupReply
+from emoedge.contracts.replies.exports import BackupReply
 from emoedge.contracts.state import format_time
 from emoedge.journal import workspace
 from emoedge.locales import catalogue
@@ -141,7 +141,7 @@ class _Contents:
             parts_left_out=len(self.left_out),
             minutes_lost=self.minutes_lost,
         )
-        node = self._context.setup.config.node if self._context.setup else None
+        node = node_of(self._context)
         about = {"wearer": wearer, "node": node, "wearers": self._names, "coverage": coverage}
         self._packer.manifest = self._packer.manifest.model_copy(update=about)
 

@@ -25,7 +25,7 @@ from emoedge.config.settings import (
 )
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
-from emoedge.contracts.replies.records import RestoreReply
+from emoedge.contracts.replies.exports import RestoreReply
 from emoedge.contracts.state import format_time
 from emoedge.journal import Workspace, make_parents, workspace
 from emoedge.locks import locked_folder

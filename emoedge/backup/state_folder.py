@@ -5,7 +5,7 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import Protocol
 
-from emoedge.config import Setup
+from emoedge.config import Config, Setup
 from emoedge.models.library import Library
 from emoedge.registry import Registry
 from emoedge.wearers.storage.assignments import Assignments
@@ -35,3 +35,8 @@ class StateFolder(Protocol):
     def flush(self) -> None: ...
 
     def suspended(self) -> AbstractContextManager[None]: ...
+
+
+def node_of(context: StateFolder) -> str:
+    """The appliance's name. Without a configuration, the one that it has by default."""
+    return (context.setup.config if context.setup else Config.model_construct()).node

@@ -17,7 +17,7 @@ from emoedge.dsp.baseline import Baseline
 from emoedge.models.bundle import Bundle
 from emoedge.models.model import Model
 from emoedge.registry import Registry
-from emoedge.wearers import reports
+from emoedge.wearers.learning.progress import progress
 from emoedge.wearers.storage import database
 from emoedge.wearers.storage.store import Store
 from emoedge.wearers.storage.stretches import LONGEST_STRETCH, Stretch
@@ -80,6 +80,7 @@ _FACTS: dict[str, Any] = {
     "person": str,
     "name": str | None,
     "run": _Run | None,
+    "undone": dict[str, int] | None,
     "consent": _Consent | None,
     "attempts": dict[str, Any] | None,
     "last_training": _Verdict | None,
@@ -103,7 +104,7 @@ def check_store(store: Store, registry: Registry) -> None:
                 if stored := tables.fact(name):
                     _check_json(json.dumps(stored["channels"]), list[str])
                     Baseline.from_json(stored)
-            reports.learning("", tables, None)
+            progress("", tables, None, date.min)
     except _SIGNS_OF_DAMAGE:
         raise EmoedgeError(code="store_copy_damaged") from None
 

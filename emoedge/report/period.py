@@ -4,12 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from emoedge.contracts.replies.history import Kept
 from emoedge.contracts.state import UNKNOWN
 from emoedge.wearers.history import SLOT_MINUTES, Calendar, Span, read_span
-from emoedge.wearers.learning.record import model_record
+from emoedge.wearers.learning import progress
+from emoedge.wearers.learning.track_record import model_record
 from emoedge.wearers.storage.episodes import StoredEpisode
 from emoedge.wearers.storage.marks import DISTRESS, GOOD, LIVE, POSITIVE, Mark
 from emoedge.wearers.storage.store import Tables
@@ -60,11 +61,10 @@ class Period:
             for mark in self.whole.seen_marks
         }
         self.name, self.consent = tables.name, tables.fact("consent")
-        model = tables.personal_model()
-        self.model = model.summary if model else {}
+        self.model = progress.model_summary(tables)
         self.record = model_record(tables, now)
-        self.last_training = tables.fact("last_training")
-        self.set_aside = tables.why_set_aside()
+        self.last_training = progress.last_verdict(tables)
+        self.set_aside = progress.set_aside(tables)
         self.earlier_imported_marks = sum(
             mark.recording != LIVE and mark.start < since for mark in tables.marks()
         )
@@ -92,13 +92,6 @@ class Period:
         if self.kept and self.kept["deleted_before"]:
             bounds.append(date.fromisoformat(self.kept["deleted_before"]))
         return min(max(bounds), self.first_filled or self.last)
-
-    def model_labels(self) -> Iterator[dict[str, Any]]:
-        """For each label of the personal model: its test, and its record since."""
-        tests = {one["label"]: one for one in [self.model, *self.model.get("tests", ())]}
-        records = {one["label"]: one for one in self.record["labels"]} if self.record else {}
-        for label in self.model.get("labels") or [self.model["label"]]:
-            yield {"label": label, "test": tests.get(label), "record": records.get(label)}
 
     def origin_of(self, mark: Mark) -> str | None:
         """None unless the signal under the mark was simulated or recorded."""

@@ -41,14 +41,11 @@ class Wording:
             return typed(name)
         return escape(translate(key, language=self._language))
 
-    def verdict(self, stored: Mapping[str, Any]) -> Markup:
-        """One that an earlier version stored has only its English."""
-        if message := stored.get("message"):
-            return self.message(message)
-        return Markup('<span lang="en">{}</span>').format(stored["reason"])
-
-    def message(self, message: Mapping[str, Any]) -> Markup:
-        return escape(Message.from_dict(message).text(self._language))
+    def message(self, stored: Mapping[str, Any]) -> Markup:
+        text = Message.from_dict(stored).text(self._language)
+        if stored["code"] == "verbatim":  # an earlier version stored only its English
+            return Markup('<span lang="en">{}</span>').format(text)
+        return escape(text)
 
     def duration(self, seconds: float) -> Markup:
         if round(seconds) < 60:

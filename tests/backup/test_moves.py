@@ -160,3 +160,6 @@ def test_a_file_says_in_its_name_and_inside_whose_it_is(here, tmp_path):
     reply = act(here, "backup", out=tmp_path / "out.zip", wearer="ada")
     assert reply["name"].startswith("emoedge-ada-20")
     assert json.loads(members(tmp_path / "out.zip")["backup.json"])["wearers"] == {"ada": "佐藤"}
+    reply = act(here, "backup", out=tmp_path / "all.zip")
+    node = json.loads(members(tmp_path / "all.zip")["backup.json"])["node"]
+    assert reply["name"] == f"emoedge-{node}-{here.today()}-backup.zip"

@@ -39,6 +39,14 @@ def wear(tables, start, minutes, state="other", basis="personal", origin="live")
     tables.add_minutes(MinuteCounts(dict.fromkeys(keys, 60)))
 
 
+def learnt(found):
+    """An earlier version's model has no `found`."""
+    good = {"label": "positive", "moments": 12, "held_out_moments": 9, "found": found}
+    listens = Message("learning.listens.meals").to_dict()
+    distress = {"label": "distress", "moments": 14, "held_out_moments": 11, "found": 6}
+    return [good | {"listens": None}, distress | {"listens": listens}]
+
+
 @pytest.fixture
 def ada(state_dir, berlin, monkeypatch):
     """It is noon on the day after the clocks went forward."""
@@ -58,7 +66,7 @@ def report(state_dir, tmp_path):
 
 def test_its_figures_are_those_of_the_days_asked_for(ada, report):
     with ada.open(write=True) as tables:
-        add_model(tables, at(20, 3))
+        add_model(tables, at(20, 3), learnt=learnt(None)[:1])
         add_consent(tables, "her son", "representative", "2020-06-01")
         wear(tables, at(27, 23), 90, basis="untrained")  # 30 minutes lie in the three days
         wear(tables, at(29, 0), 23 * 60)
@@ -131,6 +139,31 @@ def test_what_people_typed_stays_text(ada, report):
     assert not any(outside in page.markup for outside in ("<script", "url(", "@import", "//"))
 
 
+def test_each_label_of_a_model_has_its_own_figures_in_plain_words(ada, report):
+    with ada.open(write=True) as tables:
+        add_model(tables, at(20, 3), learnt=learnt(8), listens_to="more gamma at AF7")
+        wear(tables, start := at(30, 9), 60)
+        tables.add_mark(Mark("distress", start, start + 30))
+        tables.add_episode(StoredEpisode("distress", start, start + 60, "personal", "live", 1))
+    text = report().text
+    assert (
+        "good It learnt from 12 marked moments. In its test, it found 8 of 9 moments that it had "
+        "not seen. In daily use, no marked moment has tested it yet."
+    ) in text
+    assert (
+        "distress It learnt from 14 marked moments. In its test, it found 6 of 11 moments that it "
+        "had not seen. Eating or talking can look the same. In daily use, it found 1 of the last 1 "
+    ) in text
+    assert not re.search("gamma|AF7|accuracy", text)
+
+
+def test_a_model_that_was_undone_is_not_said_to_have_passed(ada, report):
+    with ada.open(write=True) as tables:
+        verdict = {"time": time_text(at(20, 3)), "reason": "it passed", "promoted": True}
+        tables.set_fact("last_training", verdict)
+    assert "One was made on 20 March 2026, and has been undone." in report().text
+
+
 def test_a_model_that_was_set_aside_says_why(ada, report):
     with ada.open(write=True) as tables:
         add_model(tables, at(20, 3))
@@ -172,12 +205,12 @@ def every_kind_of_report(ada, report, state_dir, language):
     why = {"time": time_text(at(28, 9)), "reason": "", "message": Message.verbatim("…").to_dict()}
     with ada.open(write=True) as tables:
         tables.set_name("佐藤")
-        tables.set_fact("last_training", why)
+        tables.set_fact("last_training", why | {"promoted": False})
         add_consent(tables, "鈴木", "own", "2030-01-01")
         wear(tables, at(30, 1), 1, "neutral", "simulated", "simulated")
     yield report(lang=language)
     with ada.open(write=True) as tables:
-        add_model(tables, at(20, 3))
+        add_model(tables, at(20, 3), learnt=learnt(None))
         add_consent(tables, "鈴木", "representative", "2020-01-01")
         wear(tables, at(28, 1), 61, "negative", "untrained", "recorded")
         wear(tables, at(28, 3), 60, "positive", "population", "")
@@ -233,6 +266,7 @@ def test_no_english_is_left_in_another_language(ada, report, state_dir, language
     dates = (
         {"märz", "januar", "mo", "di", "mi", "do", "fr", "sa", "so"} if language == "de" else set()
     )
+    own |= words_of(Message("learning.listens.meals").text(language))
     for page in every_kind_of_report(ada, report, state_dir, language):
         title = re.search("<title>(.*)</title>", page.markup)[1]
         assert words_of(f"{title} {page.text}") - own - dates - NAMES == set()

@@ -78,7 +78,10 @@ def add_signal(tables, start, minutes, origin="simulated", basis="personal", mod
 
 def add_model(tables, made, **more):
     summary = {"time": time_text(made), "label": "positive", "moments": 12}
-    summary |= {"balanced_accuracy": 0.78, "labels": ["positive", "distress"], **more}
+    test = {"moments": 12, "held_out_moments": 9, "found": 8, "other_episodes": 1, "listens": None}
+    learnt = [{"label": label, **test} for label in ("positive", "distress")]
+    summary |= {"balanced_accuracy": 0.78, "labels": ["positive", "distress"]}
+    summary |= {"learnt": learnt, **more}
     tables.promote(PersonalModel(summary, 0), Bundle.load(V1 / "linear.emomodel"))
 
 

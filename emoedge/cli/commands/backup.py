@@ -29,7 +29,6 @@ def run(arguments: argparse.Namespace) -> int:
     from emoedge.access import COMMAND_LINE
     from emoedge.actions.context import local_context
     from emoedge.actions.exports import BackupRequest, backup
-    from emoedge.actions.logbook import Logbook
     from emoedge.cli import passphrase
     from emoedge.contracts.options import parse_options
 
@@ -40,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     elif arguments.encrypt:
         values["passphrase"] = passphrase.from_keyboard(twice=True)
     reply = backup(context, parse_options(BackupRequest, values))
-    Logbook.of_context(context).note(COMMAND_LINE, "backup", {"wearer": arguments.wearer}, reply)
+    context.logbook().note(COMMAND_LINE, "backup", {"wearer": arguments.wearer}, reply)
     print(json.dumps(reply))
     for sentence in reply["left_out"] + reply["notices"]:
         print(sentence, file=sys.stderr)

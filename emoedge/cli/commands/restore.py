@@ -32,7 +32,6 @@ def run(arguments: argparse.Namespace) -> None:
     from emoedge.access import COMMAND_LINE
     from emoedge.actions.context import local_context
     from emoedge.actions.exports import RestoreRequest, restore
-    from emoedge.actions.logbook import Logbook
     from emoedge.cli import passphrase
     from emoedge.contracts.errors import EmoedgeError
     from emoedge.contracts.options import parse_options
@@ -44,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
         values["rename"] = ",".join(arguments.rename)
     if arguments.passphrase_file:
         values["passphrase"] = passphrase.from_file(arguments.passphrase_file)
-    request, logbook = parse_options(RestoreRequest, values), Logbook.of_context(context)
+    request, logbook = parse_options(RestoreRequest, values), context.logbook()
     try:
         try:
             reply = restore(context, request)
