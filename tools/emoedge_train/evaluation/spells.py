@@ -11,7 +11,7 @@ from emoedge.contracts.learning import UNLABELLED
 from emoedge.contracts.preparation import Episodes
 from emoedge.contracts.signal import Array
 from emoedge.pipeline.episodes import EpisodeDetector
-from emoedge.wearers.learning.record import CARER_LATE, MODEL_LATE
+from emoedge.wearers.learning.track_record import CARER_LATE, MODEL_LATE
 from emoedge_train.evaluation.metrics import rounded
 from emoedge_train.evaluation.scoring import Answers
 from emoedge_train.evaluation.task import Task
