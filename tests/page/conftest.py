@@ -1,7 +1,11 @@
+from contextlib import ExitStack, closing
+
 import pytest
 
 from tests.support import needs
 from tests.support.page import Stage
+from tests.support.phones import ChromiumPhone
+from tests.support.staged_ward import StagedWard
 
 QUIET = [
     "--disable-background-networking",
@@ -28,15 +32,27 @@ def browser():
 
 
 @pytest.fixture
-def page(browser):
-    """A phone. A script error or a breach of the page's own policy fails the test."""
-    context = browser.new_context(viewport={"width": 390, "height": 800}, locale="en-GB")
-    opened, faults = context.new_page(), []
-    opened.on("pageerror", lambda error: faults.append(error))
-    opened.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
-    yield opened
-    context.close()
-    assert not faults
+def new_phone(browser):
+    with ExitStack() as stack:
+        yield lambda *given, **more: stack.enter_context(
+            closing(ChromiumPhone(browser, *given, **more))
+        )
+
+
+@pytest.fixture
+def phone(new_phone):
+    return new_phone()
+
+
+@pytest.fixture
+def page(phone):
+    return phone.page
+
+
+@pytest.fixture
+def ward():
+    with StagedWard() as running:
+        yield running
 
 
 @pytest.fixture

@@ -14,22 +14,25 @@ from tests.support.commands import run, wait_until
 from tests.support.daemon import Daemon
 from tests.support.fake_bluez import FakeBluez
 from tests.support.needs import program, real_data
-from tests.support.phones import ChromiumPhone, WebKitPhone
+from tests.support.phones import ChromiumPhone, WebKitPhone, english_in
 
 ROOM = '=Room <b>"12"'
 NOTE = '=1+1 <img src=x> "sang" along'
+NAME, SHIFT, DAUGHTER = "佐藤", "日勤", "長女"
+TRACES = """() => document.querySelectorAll("#trace path[d*=L]").length"""
 STATES = "emoedge/+/+/state"
 PASSWORD, PASSPHRASE = "the broker's own", "ten green bottles"
 
 
 @pytest.fixture(params=["chromium", pytest.param("webkit", marks=pytest.mark.standalone)])
 def new_phone(request):
+    """Japanese in Chromium, and English in WebKit."""
     with ExitStack() as stack:
         if request.param == "webkit":
             yield lambda: stack.enter_context(closing(WebKitPhone()))
         else:
             browser = request.getfixturevalue("browser")
-            yield lambda: stack.enter_context(closing(ChromiumPhone(browser)))
+            yield lambda: stack.enter_context(closing(ChromiumPhone(browser, "ja")))
 
 
 @pytest.fixture
@@ -51,13 +54,14 @@ def hub(tmp_path):
 def installed(tmp_path):
     """The daemon as the installer leaves it, the link in its QR code, and its fingerprint."""
     capture = real_data(f"captures/{CLASSIC}.tsv")
+    headband = {"address": "00:55:DA:00:00:01", "capture": capture, "board": "Blackcomb"}
     page = {"port": free_port(), "codes": True, "tls": True, "ward": True}
     with (
-        FakeBluez([{"address": "00:55:DA:00:00:01", "capture": capture, "speed": 2}]) as bluez,
+        FakeBluez([headband]) as bluez,
         Daemon(tmp_path, env=bluez.environment, sink={"page": page}) as daemon,
     ):
         wait_until(lambda: "serving" in daemon.log, 60)
-        invite = ["access", "invite", "Office", "--role", "manager", "--config", daemon.config]
+        invite = ["access", "invite", "事務所", "--role", "manager", "--config", daemon.config]
         printed = dict(re.findall(r"(\w+): +(\S+)", run("emoedge", *invite).stdout))
         yield daemon, f"{printed['Address']}#code={printed['Code']}", printed["Fingerprint"]
 
@@ -67,96 +71,131 @@ def test_a_home_goes_from_an_empty_appliance_to_a_withdrawal(
 ):
     daemon, link, fingerprint = installed
     manager, address = new_phone(), link.partition("#")[0]
-    manager.open(link)
-    manager.tap("Add a headband", "Look for headbands", "Add: ")
-    manager.type("Name", ROOM)
-    manager.tap("Save the name")
-    manager.see("is added")
+    w = manager.words
 
-    manager.tap("Back to Manage", "Broker")
-    for name, text in {"Address": "127.0.0.1", "Port": hub.port, "User name": "ward"}.items():
-        manager.type(name, str(text))
-    manager.type("Password", PASSWORD[:5])
-    manager.tap("Test")
-    manager.see("needs seeing to")
-    manager.type("Password", PASSWORD[5:])
-    manager.tap("Save")
-    manager.see(": fine")
+    def english_left(phone):
+        return phone.language == "ja" and english_in(phone, ROOM, NOTE, "rose", "test", address)
+
+    def manage(screen):
+        manager.tap(w("back.manage"), w(screen))
+
+    manager.open(link)
+    manager.tap(w("headbands.add_title"), w("headbands.look"), f"{w('headbands.add')}: ")
+    manager.type(w("headbands.name"), ROOM)
+    manager.tap(w("headbands.name_save"))
+    manager.see(w("headbands.added", name=ROOM))
+    manager.tap(w("pulse.on"))
+    manager.see(w("pulse.cost"))
+    manager.tap(w("pulse.on"))
+    manager.see(w("pulse.off"))
+
+    manage("broker")
+    for name, text in {"host": "127.0.0.1", "port": hub.port, "username": "ward"}.items():
+        manager.type(w(f"broker.{name}"), str(text))
+    manager.type(w("broker.password"), PASSWORD[:5])
+    manager.tap(w("broker.test"))
+    manager.see(w("failure.technical"))
+    assert not english_left(manager)
+    manager.type(w("broker.password"), PASSWORD[5:])
+    manager.tap(w("save"))
+    manager.see(w("broker.in_use", host="127.0.0.1"))
     assert hub.health("name", "+") == ROOM
 
-    manager.tap("Back to Manage", "Phones")
-    manager.type("Whose phone", "Day shift")
-    manager.tap("Make a code")
-    manager.see("It works once")
-    code = re.search(r"\w{4}-\w{4}-\w{4}", manager.text())[0]
-    manager.run("() => void (document.getElementById('code-warning').open = true)")
+    manage("phones")
+    manager.type(w("phones.whose"), SHIFT)
+    manager.tap(w("phones.make_code"), w("phones.warning"))
     manager.see(fingerprint.replace(":", " "))
-    manager.tap("Done")
+    code = re.search(r"\w{4}-\w{4}-\w{4}", manager.text())[0]
 
     carer = new_phone()
     carer.open(address)
-    carer.type("Code", code.lower())
-    carer.tap("Open the page")
-    carer.see("Signed in as Day shift (carer)")
-    assert "Manage" not in carer.text()
-    carer.tap(ROOM, "Set up marking")
-    carer.type("Their code name", "rose")
-    carer.tap("Go on")
-    carer.see("Consent for rose")
-    carer.tap("Someone who may decide")
-    carer.type("Name or role", "her daughter")
-    carer.tap("Record consent", "Note or earlier", "Music")
-    carer.type("Note", NOTE)
-    carer.tap("Save the mark")
-    carer.see("Good moment saved for rose")
-    carer.tap("History")
+    carer.type(w("sign_in.code"), code.lower())
+    carer.tap(w("sign_in.go"))
+    carer.see(w("you", name=SHIFT, role=w("role.carer")))
+    manager.see(w("phones.joined", name=SHIFT))
+    assert carer.run("() => document.getElementById('to-manage').hidden")
+    carer.tap(ROOM, w("set_up"))
+    carer.type(w("code_name"), "rose")
+    carer.tap(w("hand_over.go_on"))
+    carer.see(w("consent.for", name="rose"))
+    carer.tap(w("consent.basis.representative"))
+    carer.type(w("consent.by_field"), DAUGHTER)
+    carer.type(w("shown_name"), NAME)
+    carer.tap(w("consent.record"), w("trace.title"))
+    wait_until(lambda: carer.run(TRACES) == 5, 90, 0.2)  # four electrodes, and the pulse
+    carer.see(w("worn_by", name=NAME))
+    assert not english_left(carer)
+    carer.tap(w("marking.more"), w("activity.music"))
+    carer.type(w("marking.note"), NOTE)
+    carer.tap(w("marking.save"))
+    carer.see(w("undo"))
+    carer.tap(w("tab.learning"))
+    carer.see(w("learning.marks.note"))
+    assert not english_left(carer)
+    carer.tap(w("tab.history"))
     carer.see(NOTE)
-    carer.see("Music · Marked by Day shift")
+    carer.see(f"{w('activity.music')} · {w('history.marked_by', name=SHIFT)}")
 
-    manager.tap("Back to Manage", "People", "Their data: rose")
-    exported = manager.save("Save the file").decode("utf-8-sig")
+    manage("people")
+    manager.tap(f"{w('people.data')}: {NAME}")
+    exported = manager.save(w("file.save")).decode("utf-8-sig")
     assert f"'{NOTE}" in [cell for row in csv.reader(io.StringIO(exported)) for cell in row]
-    manager.tap("Done", "Report: rose", "Make the report")
-    manager.see("The report is ready")
+    manager.tap(w("done"), f"{w('people.report')}: {NAME}", w("people.report_go"))
+    manager.see(w("file.open"))
     manager.open(manager.run("() => document.getElementById('open-file').href"))
     manager.see(NOTE)
+    assert manager.run("() => document.documentElement.lang") == manager.language
     assert manager.run("() => document.styleSheets[0].cssRules.length")
 
     manager.open(f"{address}?manage=backup")
-    manager.tap("Make a backup")
-    manager.type("Passphrase", PASSPHRASE)
-    manager.type("The same again", PASSPHRASE)
-    manager.tap("Make the file")
-    (backup := tmp_path / "saved.zip").write_bytes(manager.save("Save the file"))
-    manager.tap("Done")
-    carer.tap("Remove: Good moment", "Remove it")
-    carer.see("Removed: good moment")
-    manager.choose_file("Backup file", backup)
-    manager.type("Its passphrase", PASSPHRASE)
-    manager.tap("Restore", "Replace what is here", "Restore")
-    manager.see("Restored 1 wearer")
+    manager.tap(w("backup.make"))
+    manager.type(w("backup.passphrase"), PASSPHRASE)
+    manager.type(w("backup.again"), PASSPHRASE)
+    manager.tap(w("backup.go"))
+    (backup := tmp_path / "saved.zip").write_bytes(manager.save(w("file.save")))
+    manager.tap(w("done"))
+    carer.tap(f"{w('remove')}: {w('mark.good')}", w("remove_it"))
+    carer.see_no(w("history.remove.title"))
+    carer.see_no(NOTE)
+    manager.choose_file(w("restore.file"), backup)
+    manager.type(w("restore.passphrase"), PASSPHRASE)
+    manager.tap(w("restore.go"), w("restore.replace"))
+    assert not english_left(manager)
+    manager.tap(w("restore.go"))
+    manager.see_no(w("restore.replace"))
     heard = len(hub.on(STATES))
     wait_until(lambda: len(hub.on(STATES)) > heard)
-    assert daemon.log.count("is streaming") == 1  # the link outlasted every change so far
+    assert daemon.log.count("is streaming") <= 2  # only the pulse's switch may break the link
     carer.open(carer.run("() => location.href"))
     carer.see(NOTE)
 
-    manager.tap("Back to Manage", "People", "Withdraw: rose", "I know", "Withdraw and erase")
-    manager.see("rose is withdrawn")
-    carer.tap("Now")
-    carer.see("Nothing is estimated or kept")
-    carer.see("Set up marking")
+    manage("people")
+    manager.tap(f"{w('people.withdraw')}: {NAME}", w("people.withdraw_sure"))
+    manager.tap(w("people.withdraw_go"))
+    manager.see(w("people.withdrawn", name=f"{NAME} · rose"))
+    carer.see(w("changed.nobody", meant=NAME, headband=ROOM))
+    carer.tap(w("ok"), w("tab.now"))
+    carer.see(w("reason.paused.detail"))
+    carer.see(w("set_up"))
     kept = b"".join(file.read_bytes() for file in state_dir.rglob("*") if file.is_file())
-    assert b"sang" not in kept
-    assert b"her daughter" not in kept
+    for private in ("sang", DAUGHTER, NAME):
+        assert private.encode() not in kept
+        assert private not in carer.run("() => JSON.stringify(localStorage)")
 
-    manager.tap("Back to Manage", "Phones", "Shut out: Day shift", "Shut it out")
-    carer.see("Ask a manager for a code")
-    manager.tap("Back to Manage", "Log")
-    for deed in ("Added a headband:", "Recorded consent:", "Withdrew and erased: the wearer of"):
-        manager.see(f"{deed} {ROOM}")
-    manager.see("Made a report")
+    manage("phones")
+    manager.tap(f"{w('phones.revoke')}: {SHIFT}")
+    manager.see(w("phones.revoke_text"))
+    manager.tap(w("phones.revoke"))
+    carer.see(w("sign_in.help"))
+    manage("log")
+    for deed in ("add_device", "set_pulse", "enrol"):
+        manager.see(w("log.entry", deed=w(f"log.action.{deed}"), what=ROOM))
+    for deed in ("withdraw", "report"):
+        manager.see(w(f"log.action.{deed}"))
+    assert not english_left(manager)
     assert [event.json["type"] for event in hub.on("emoedge/+/+/event")].count("mark") == 1
     told = manager.text() + daemon.log + b" ".join(one.payload for one in hub.messages).decode()
-    for private in ("rose", "sang", "daughter", PASSWORD, PASSPHRASE, code):
+    for private in ("rose", "sang", PASSWORD, PASSPHRASE, code):
         assert not re.search(rf"\b{private}\b", told)
+    assert NAME not in told
+    assert DAUGHTER not in told

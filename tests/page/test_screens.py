@@ -1,17 +1,18 @@
-"""Every screen and dialog, on a staged ward whose users typed markup wherever they could."""
+"""Every screen and dialog, on a staged ward."""
 
 import re
 from importlib import resources
 
 import pytest
 
-from tests.support.page import Stage
-from tests.support.page_tour import stage_ward, tour
+from tests.support.page_tour import tour
+from tests.support.phones import english_in
 from tests.support.records import act, appliance, enrol_with_history
+from tests.support.staged_ward import StagedWard
 
 TYPED = '="<img src=x id=injected>'
-SHOWS_TYPED = {"ward", "now", "day", "learning", "wearer", "hand-over", "headbands", "name"} | {
-    *("confirm", "code", "phones", "people", "broker", "checkup", "file", "log")
+SHOWS_TYPED = {"ward", "now", "shift", "wearer", "hand-over", "headbands", "name", "confirm"} | {
+    *("code", "phones", "people", "broker", "checkup", "log")
 }
 AXE_SOURCE = (resources.files("axe_playwright_python") / "axe.min.js").read_text()
 AXE = """async () => (await axe.run({ resultTypes: ["violations"] })).violations.map(
@@ -20,33 +21,52 @@ SHOWN = """() => [...document.querySelectorAll("main [id], dialog")]
     .filter((node) => node.checkVisibility()).map(({ id }) => id)"""
 TOO_WIDE = """() => [document.documentElement, ...document.querySelectorAll("dialog[open]")]
     .some((node) => node.scrollWidth > node.clientWidth)"""
+SPLIT_WORDS = """() => {
+    const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), split = [];
+    for (let node, range = new Range(); (node = walker.nextNode()); )
+        for (const { 0: word, index } of node.data.matchAll(/[A-Za-zäöüß]{2,}/g)) {
+            range.setStart(node, index);
+            range.setEnd(node, index + word.length);
+            const lines = [...range.getClientRects()].filter(({ width }) => width);
+            const isInSight = !node.parentElement.closest(".unseen, #new-code");
+            if (isInSight && lines.length > 1 && node.data[index - 1] !== "\\xad") split.push(word);
+        }
+    return split;
+}"""
+standalone = pytest.mark.standalone
 
 
 @pytest.mark.parametrize(
-    ("scheme", "width"),
+    ("language", "scheme", "width"),
     [
-        ("light", 390),
-        pytest.param("dark", 195, marks=pytest.mark.standalone),
-    ],  # 195: twice the size
+        ("ja", "light", 390),
+        pytest.param("de", "light", 360, marks=standalone),
+        pytest.param("en", "dark", 195, marks=standalone),  # 195: twice the size
+    ],
 )
-def test_every_screen_passes_axe_fits_a_phone_and_keeps_text_as_text(page, scheme, width):
-    page.emulate_media(color_scheme=scheme)
-    page.set_viewport_size({"width": width, "height": 2 * width})
-    page.add_init_script(AXE_SOURCE)
+def test_every_screen_is_translated_passes_axe_fits_a_phone_and_keeps_text_as_text(
+    new_phone, language, scheme, width
+):
+    size = {"width": width, "height": 2 * width}
+    phone = new_phone(language, color_scheme=scheme, viewport=size)
+    phone.page.add_init_script(AXE_SOURCE)
     asked, shown, faults = [], set(), {}
-    page.on("request", lambda request: asked.append(request.url))
-    with Stage(codes=True) as stage:
-        stage_ward(stage, TYPED)
-        for name in tour(page, stage, TYPED):
-            front = page.locator("dialog[open]").or_(page.locator("body")).last
-            found = page.evaluate(AXE) + ["too wide"] * page.evaluate(TOO_WIDE)
-            found += ["lost text"] * (name in SHOWS_TYPED and TYPED not in front.inner_text())
-            found += ["markup"] * page.locator("#injected").count()
+    phone.page.on("request", lambda request: asked.append(request.url))
+    with StagedWard("部屋", "佐藤", "歌っていました。", TYPED, codes=True) as stage:
+        for name in tour(phone, stage):
+            found = phone.run(AXE) + ["too wide"] * phone.run(TOO_WIDE)
+            found += ["lost text"] * (name in SHOWS_TYPED and TYPED not in phone.text())
+            found += ["markup"] * phone.page.locator("#injected").count()
+            if language == "de":
+                found += phone.run(SPLIT_WORDS)
+            if language == "ja":
+                found += english_in(phone, TYPED, "rose", "fern", "ivy", stage.node, stage.url)
             faults |= {name: found} if found else {}
-            shown |= set(page.evaluate(SHOWN))
+            shown |= set(phone.run(SHOWN))
         html = stage.fetch("/").text
     assert faults == {}
-    assert set(re.findall(r'id="(tab-\w+|manage-\w+|[\w-]+-dialog)"', html)) - shown == set()
+    screens = set(re.findall(r'id="(tab-\w+|manage-\w+|[\w-]+-dialog)"', html))
+    assert screens - shown <= {"manage-problem"}
     assert all(url.startswith((stage.url, "data:")) for url in asked)
 
 

@@ -1,35 +1,59 @@
 """A phone's browser, worked by what is written on its screen, in Chromium or in WebKit."""
 
 import base64
+import itertools
 import json
+import math
 import os
+import re
 import signal
 import socket
 import subprocess
+import time
 import urllib.error
 import urllib.request
 from contextlib import suppress
 
+from emoedge.locales import translate
 from tests.support.broker import free_port
 from tests.support.commands import wait_until
 from tests.support.needs import program
 
 WIDTH, HEIGHT = 390, 800
-_PATIENCE_SECONDS = 90  # a scan and a restore, on a busy machine
+_PATIENCE_SECONDS = 60  # a scan and a restore, on a busy machine
+_DOUBLE_TAP_SECONDS, _DOUBLE_TAP_PIXELS = 0.75, 30  # a little more than the page's own
+_LOOK_SECONDS = 0.1
+LOCALES = {"en": "en-GB", "de": "de-DE", "ja": "ja-JP"}
 
-# The control in front whose name starts with the text.
+# The control in front that has this name, or else one whose name starts with it.
 _FIND = """(text) => {
     const front = document.querySelector("dialog[open]") ?? document;
-    const found = [...front.querySelectorAll("a, button, label")].find((node) => {
-        const name = node.getAttribute("aria-label") ?? node.textContent.trim();
-        const control = node.control ?? node;
-        const usable = node.getClientRects().length && !control.matches(":disabled");
-        return usable && name.startsWith(text);
-    });
+    const nameOf = (node) => node.getAttribute("aria-label") ?? node.textContent.trim();
+    const named = [...front.querySelectorAll("a, button, label, summary")].filter(
+        (node) => node.getClientRects().length && nameOf(node).startsWith(text));
+    const usable = (node) => !(node.control ?? node).matches(":disabled, [aria-busy]");
+    const exact = named.filter((node) => nameOf(node) === text);
+    const found = (exact.length ? exact : named).find(usable);
     found?.scrollIntoView({ block: "center" });
     return found?.control ?? found ?? null;
 }"""
+_CENTRE = """(node) => {
+    const { x, y, width, height } = node.getBoundingClientRect();
+    return node.matches("a, button") ? [x + width / 2, y + height / 2] : null;
+}"""
 _TEXT = """() => (document.querySelector("dialog[open]") ?? document.body)?.innerText ?? "" """
+# Not what is marked as being in another language, nor the names of zones, nor a new code.
+_ALL_WORDS = """() => [...document.body.querySelectorAll("*")]
+    .filter((node) => (node.closest("select") ?? node).checkVisibility())
+    .filter((node) => !node.closest("body [lang], #home-zone, #new-code, #fingerprint"))
+    .flatMap((node) => [
+        ...[...node.childNodes].map((child) => child.nodeValue),
+        ...["aria-label", "placeholder", "alt"].map((name) => node.getAttribute(name)),
+    ]).concat(document.title).join(" ")"""
+_NO_WORDS = re.compile(
+    r"emoedge|Home Assistant|Bluetooth|MQTT|TLS|SHA|MB|UTC|Muse-\w+|\w\w(:\w\w){5}|guest-\w+",
+    re.ASCII,
+)
 _FETCH = """async (link) => {
     const bytes = new Uint8Array(await (await fetch(link.href)).arrayBuffer());
     return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
@@ -37,37 +61,82 @@ _FETCH = """async (link) => {
 
 
 class Phone:
+    language = "en"
+    _last_tap = (-math.inf, (0, 0))
+
+    def words(self, key, **params):
+        """The page's words in this phone's language."""
+        text = translate(f"ui.{key}", params, self.language)
+        assert text != f"ui.{key}"
+        return text
+
     def text(self):
         return self.run(_TEXT)
 
     def see(self, text):
         with suppress(AssertionError):
-            wait_until(lambda: text in self.text(), _PATIENCE_SECONDS)
+            wait_until(lambda: text in self.text(), _PATIENCE_SECONDS, _LOOK_SECONDS)
         assert text in self.text()
         assert not self.run("() => document.documentElement.scrollWidth > innerWidth")
 
+    def see_no(self, text):
+        with suppress(AssertionError):
+            wait_until(lambda: text not in self.text(), _PATIENCE_SECONDS, _LOOK_SECONDS)
+        assert text not in self.text()
+
     def find(self, name):
         with suppress(AssertionError):
-            return wait_until(lambda: self._find(name), _PATIENCE_SECONDS)
+            return wait_until(lambda: self._find(name), _PATIENCE_SECONDS, _LOOK_SECONDS)
         raise AssertionError(f"there is no {name!r} in:\n{self.text()}")
 
     def tap(self, *names):
+        """As a person would, never so fast on one spot that it passes for a double tap."""
         for name in names:
+            centre = self.run(_CENTRE, self.find(name))
+            then, there = self._last_tap
+            if centre and math.dist(centre, there) < _DOUBLE_TAP_PIXELS:
+                time.sleep(max(0, then + _DOUBLE_TAP_SECONDS - time.monotonic()))
             self._click(self.find(name))
+            if centre:
+                self._last_tap = (time.monotonic(), centre)
 
 
 class ChromiumPhone(Phone):
-    def __init__(self, browser):
+    """A script error, a missing word or a breach of the page's own policy fails the test."""
+
+    def __init__(self, browser, language="en", **options):
         size = {"width": WIDTH, "height": HEIGHT}
-        self._context = browser.new_context(viewport=size, locale="en-GB", ignore_https_errors=True)
-        self._page, self._faults = self._context.new_page(), []
-        self._page.on("pageerror", lambda error: self._faults.append(error))
+        options = {"viewport": size, "locale": LOCALES[language], **options}
+        self.language, self.context = (
+            language,
+            browser.new_context(ignore_https_errors=True, **options),
+        )
+        self.page, self._faults = self.context.new_page(), []
+        self.page.on("pageerror", lambda error: self._faults.append(error))
+        self.page.on("console", self._hear)
+
+    def _hear(self, line):
+        if "Content Security" in line.text or "The catalogue lacks" in line.text:
+            self._faults.append(line.text)
+
+    def double_tap(self, name, seconds):
+        centre = self.run(_CENTRE, self.find(name))
+        time.sleep(_DOUBLE_TAP_SECONDS)
+        # With times of their own, since a busy machine may deliver them much later.
+        session, start = self.context.new_cdp_session(self.page), time.time()
+        for late, kind in itertools.product((0, seconds), ("mousePressed", "mouseReleased")):
+            time.sleep(max(0, start + late - time.time()))
+            place = {"x": centre[0], "y": centre[1], "button": "left", "clickCount": 1}
+            session.send(
+                "Input.dispatchMouseEvent", {"type": kind, "timestamp": start + late, **place}
+            )
+        self._last_tap = (time.monotonic(), centre)
 
     def open(self, url):
-        self._page.goto(url)
+        self.page.goto(url)
 
-    def run(self, function):
-        return self._page.evaluate(function)
+    def run(self, function, argument=None):
+        return self.page.evaluate(function, argument)
 
     def type(self, name, text):
         field = self.find(name)
@@ -77,16 +146,16 @@ class ChromiumPhone(Phone):
         self.find(name).set_input_files(path)
 
     def save(self, name):
-        with self._page.expect_download() as download:
+        with self.page.expect_download() as download:
             self.tap(name)
         return download.value.path().read_bytes()
 
     def close(self):
-        self._context.close()
+        self.context.close()
         assert not self._faults
 
     def _find(self, name):
-        return self._page.evaluate_handle(_FIND, name).as_element()
+        return self.page.evaluate_handle(_FIND, name).as_element()
 
     def _click(self, control):
         control.click()
@@ -154,3 +223,11 @@ def _path(element):
 def _listens(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def english_in(phone, *names):
+    """The words in Latin letters that a Japanese screen shows or speaks, apart from `names`."""
+    text = phone.run(_ALL_WORDS)
+    for name in names:
+        text = text.replace(name, " ")
+    return sorted(set(re.findall(r"[A-Za-z]{2,}", _NO_WORDS.sub(" ", text))))

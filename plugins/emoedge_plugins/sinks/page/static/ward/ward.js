@@ -1,0 +1,85 @@
+// The first screen: a card for each headband. The server puts the most urgent first.
+import { batteryWords, isUrgent, needLine, needsOf } from "../shared/attention.js";
+import { banner, fill, html, icon, line, show } from "../shared/dom.js";
+import {
+  cards,
+  chosenCard,
+  isLive,
+  isManager,
+  isOwn,
+  linkTo,
+  nameOf,
+  view,
+} from "../shared/session.js";
+import { basisWords, originWords, reasonWords, stateWords } from "../shared/states.js";
+import { facts, sayOr, t } from "../shared/words.js";
+
+/** @type {PageScreen} */
+export const ward = {
+  isWanted: () => Boolean(view.ward),
+  heading: () => ({ title: t("ward.title"), above: ["emoedge", view.ward?.node] }),
+  render(isShown) {
+    show("to-manage", isShown && isManager());
+    if (!isShown) return;
+    const needy = cards().filter((one) => needsOf(one).length);
+    const rest = cards().filter((one) => !needsOf(one).length);
+    const isAllKnown = isLive() && view.ward?.complete;
+    fill("ward-alerts", ...(isLive() ? [brokerAlert(), hubAlert(), addressAlert()] : []));
+    show("ward-urgent", needy.length);
+    fill("urgent-title", t("ward.needy", { count: needy.length }));
+    fill("urgent-cards", ...needy.map(tile));
+    show("ward-rest", rest.length);
+    fill("rest-title", t(needy.length ? "ward.rest" : isAllKnown ? "ward.calm" : "headbands"));
+    fill("rest-cards", ...rest.map(tile));
+    show("ward-empty", !cards().length);
+    fill("empty-text", t(isManager() ? "ward.empty.manager" : "ward.empty.carer"));
+    show("add-first", isManager());
+  },
+};
+
+function brokerAlert() {
+  if (view.ward?.broker_down)
+    return banner("alarm", t("ward.broker_down"), t("ward.broker_down.advice"));
+  return !view.ward?.complete && banner("alarm", t("ward.incomplete"), t("tell_if_lasting"));
+}
+
+/** Carers who count on a hub to notify them must know that it hears nothing. */
+function hubAlert() {
+  const health = cards().find(isOwn)?.health;
+  if (!health?.sink_error) return null;
+  const cause = isManager() && sayOr(health.messages?.sink_error, health.sink_error);
+  return banner("alarm", t("ward.hub_deaf"), cause || t("tell_if_lasting"));
+}
+
+/** The address names a headband, and yet the ward is on show. */
+function addressAlert() {
+  if (!view.place.has("device")) return null;
+  if (chosenCard()) return banner("", t("ward.elsewhere"), t("ward.elsewhere.advice"));
+  return banner("", t("ward.not_here"), t("ward.not_here.advice"));
+}
+
+function tile(/** @type {Card} */ card) {
+  const { headline, tone } = isLive() ? stateWords(card) : reasonWords(view.link);
+  const hasState = isLive() && card.online && card.state !== "unknown";
+  const about = facts(
+    originWords(card.origin)?.short,
+    hasState && basisWords(card.model?.basis).short,
+    batteryWords(card),
+    !cards().every(isOwn) && card.node,
+  );
+  const needs = needsOf(card);
+  const kind = `card tile${needs.some(isUrgent) ? " urgent" : ""}`;
+  const title = html("strong", {}, facts(nameOf(card), card.wearer_name));
+  return html(
+    "li",
+    { "data-key": `${card.node}/${card.id}` },
+    html(
+      "a",
+      { class: kind, href: linkTo(card), "data-tone": tone },
+      icon(tone),
+      html("div", {}, title, line(headline), line(about, "quiet")),
+      icon("next"),
+      ...needs.map((need) => needLine(need)),
+    ),
+  );
+}
