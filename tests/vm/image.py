@@ -102,7 +102,8 @@ def _packages():
     wanted = {"hatchling", "pylsl"}
     released = output("git", "show", f"{RELEASED}:pyproject.toml", cwd=ROOT, text=True)
     for text in (released, (ROOT / "pyproject.toml").read_text()):
-        wanted.update(tomllib.loads(text)["project"]["dependencies"])
+        project = tomllib.loads(text)["project"]
+        wanted.update(project["dependencies"], project["optional-dependencies"].get("onnx", ()))
 
     def make(folder):
         tags = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, GLIBC + 1))]

@@ -145,6 +145,23 @@ def test_the_int8_cnn_runs_in_the_sandbox(pi, hub, phone):
     assert hub.health_now()["model_error"] is None
 
 
+def test_onnxruntime_runs_on_the_processor_of_a_pi_4(pi):
+    from skl2onnx import to_onnx
+    from sklearn.linear_model import LogisticRegression
+
+    rows = np.random.default_rng(0).normal(size=(60, 4)).astype(np.float32)
+    model = LogisticRegression().fit(rows, rows[:, :3].argmax(axis=1))
+    script = f"""
+import numpy, onnxruntime
+session = onnxruntime.InferenceSession({to_onnx(model, rows[:1]).SerializeToString()!r})
+print(session.run(None, dict(X=numpy.float32({rows.tolist()})))[0].tolist())
+"""
+    python = "/opt/emoedge/current/bin/python"
+    pi.run(f"{python} -m pip install --quiet 'emoedge[onnx]'", seconds=1200)
+    said = pi.run(python, typed=script).splitlines()[-1]
+    assert json.loads(said) == model.predict(rows).tolist()
+
+
 def test_the_service_trains_a_personal_model(pi, hub, tmp_path):
     good = scattered(np.random.default_rng(0), 12, 900, length=20)
     pi.write("/home/pi/day.csv", Day(2000, 900, good, gain=3).save(tmp_path / "day").read_text())
