@@ -178,10 +178,11 @@ def _configuration(path: Path, setup: Setup) -> Finding:
 
 
 def _hazards(setup: Setup) -> Iterator[Finding]:
-    for warning in setup.warnings:
+    for warning in setup.warning_messages:
         # Its remedy may name keys of the file, but its cause is told in ordinary words.
-        found = fault("configuration", EmoedgeError(warning), "correct the file")
-        yield replace(found, message=Message("checkup.config_unsafe", cause=found.detail))
+        found = fault("configuration", EmoedgeError(str(warning)), "correct the file")
+        plain = Message("checkup.config_unsafe", cause=found.detail)
+        yield replace(found, plain=str(plain), message=warning)
     if not setup.config.device:
         yield Finding(
             "headbands",

@@ -78,19 +78,25 @@ def test_each_family_gives_states_with_all_its_sensors(pi, hub, wear, capture, h
 
 
 def test_a_lock_out_by_another_program_is_named_and_the_advice_mends_it(pi, hub, wear):
-    headband = wear(CLASSIC, drop_at_subscription=0x04)
-    pi.run(f"timeout 90 /opt/emoedge/current/bin/python - {FIRST}", status=None, typed=ACQUIRE)
+    # At a new address: when services differ from its cache, BlueZ frees the lock and crashes.
+    headband = pi.radio.switch_on(9, CLASSIC, drop_at_subscription=0x04)
+    pi.run(
+        f"timeout 90 /opt/emoedge/current/bin/python - {headband.address}",
+        status=None,
+        typed=ACQUIRE,
+    )
     assert headband.drops == 1
     (finding,) = pi.doctor()
     assert finding["message"]["code"] == "headband.locked_out"
-    pi.configure(muse(address=FIRST))
+    pi.configure(muse(address=headband.address))
     follow(pi, hub.advice("locked the headband out"))
     hub.streams()
 
 
 def test_each_of_200_drops_while_connecting_is_followed_by_a_recovery(pi, hub, wear, figure):
     """Half come at a random time before the start, and half instead of a random answer."""
-    headbands = {"room-1": wear(CLASSIC, board="Blackcomb"), "room-2": wear(ATHENA_WORN)}
+    slow = {"speed": 0.1, "board": "Blackcomb"}  # so that the emulated core has time to connect
+    headbands = {"room-1": wear(CLASSIC, **slow), "room-2": wear(ATHENA_WORN, **slow)}
     pi.configure(*(muse(room, address=one.address, pulse=True) for room, one in headbands.items()))
     processes = pi.show("MainPID"), pi.show("MainPID", "bluetooth")
 
@@ -99,7 +105,7 @@ def test_each_of_200_drops_while_connecting_is_followed_by_a_recovery(pi, hub, w
 
     def torment(room):
         headband, chance, seconds = headbands[room], random.Random(room), []
-        hub.streams(room, seconds=1)
+        eventually(lambda: hub.health_now(room).get("hardware"))
         while len(seconds) < DROPS // len(headbands):
             drops, links = headband.drops, linked(room)
             if len(seconds) % 2:
@@ -117,7 +123,10 @@ def test_each_of_200_drops_while_connecting_is_followed_by_a_recovery(pi, hub, w
 
     with ThreadPoolExecutor() as pool:
         seconds = [one for some in pool.map(torment, headbands) for one in some]
-    assert len(seconds) == DROPS
+    for room, headband in headbands.items():
+        headband.speed = 1
+        hub.streams(room)
+        headband.speed = 0.1
     assert (pi.show("MainPID"), pi.show("MainPID", "bluetooth")) == processes
     assert "Traceback" not in pi.journal()
     figure(
