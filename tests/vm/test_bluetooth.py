@@ -118,7 +118,6 @@ def test_each_of_200_drops_while_connecting_is_followed_by_a_recovery(pi, hub, w
             began = time.monotonic()
             eventually(lambda n=links: linked(room) > n)
             seconds += [time.monotonic() - began] * (headband.drops > drops)
-            print(room, headband.drops, headband.requests_to_start, seconds[-1:], flush=True)  # TMP
         return seconds
 
     with ThreadPoolExecutor() as pool:
