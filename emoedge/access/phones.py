@@ -74,8 +74,7 @@ class Access:
             members.issued[invitation.id] = clock.boot_id(), clock.uptime()
             if request:
                 members.requests[request], self._shown[invitation.id] = invitation.id, code
-            self._append(by or COMMAND_LINE, "invite", _title(invitation), _about(invitation))
-            self._write(members)
+            self._let_in(members, by or COMMAND_LINE, "invite", invitation)
         return code
 
     def id_of(self, code: str) -> str | None:
@@ -105,8 +104,7 @@ class Access:
             members.phones[key_hash(key)] = phone
             if instead_of:  # its old key still works, in case the new one never arrives
                 members.replaced.append(instead_of.id)
-            self._append(phone, "sign_in", "")
-            self._write(members)
+            self._let_in(members, phone, "sign_in", None)
         return key, phone
 
     def identify(self, key: str) -> Phone | None:
@@ -199,6 +197,18 @@ class Access:
     def _members(self) -> Members:
         members = self._file.read()
         return members.without(set(self._unsaved)) if self._unsaved else members
+
+    def _let_in(
+        self, members: Members, who: Phone | str, action: str, code: Invitation | None
+    ) -> None:
+        """Store it and log it, or do neither."""
+        before = self._members()
+        self._write(members)
+        try:
+            self._append(who, action, _title(code) if code else "", _about(code) if code else None)
+        except OSError:
+            self._write(before)
+            raise
 
     def _write(self, members: Members) -> None:
         self._file.write(members)

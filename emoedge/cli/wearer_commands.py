@@ -12,7 +12,6 @@ from typing import Any
 from emoedge.access import COMMAND_LINE
 from emoedge.actions import exports
 from emoedge.actions.context import Reply, local_context
-from emoedge.actions.logbook import Logbook
 from emoedge.actions.model_plan import load_model
 from emoedge.actions.people import check_spelling
 from emoedge.actions.requests import Request, ask_of_appliance, ask_of_device, ask_of_wearer
@@ -74,7 +73,7 @@ class WearerCommands:
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments = arguments
         self._context = local_context(arguments.config)
-        self._logbook = Logbook.of_context(self._context)
+        self._logbook = self._context.logbook()
         self._wearer: str = getattr(arguments, "wearer", "")
 
     def run(self, action: str) -> None:

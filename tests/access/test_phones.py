@@ -236,3 +236,14 @@ def test_the_log_is_bounded_and_survives_a_torn_line(access, tmp_path, monkeypat
     subjects = [int(entry.subject) for entry in access.log()]
     assert len(subjects) > 8
     assert subjects == list(range(60, 60 - len(subjects), -1))
+
+
+@pytest.mark.parametrize("failing", ["phones.append_entry", "members.write_atomically"])
+def test_a_code_is_stored_and_logged_or_neither(access, monkeypatch, failing):
+    def full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(f"emoedge.access.{failing}", full)
+    with pytest.raises(OSError, match="No space"):
+        access.invite("Night", "carer")
+    assert access.invitations() == access.log() == []

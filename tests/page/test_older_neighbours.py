@@ -36,6 +36,8 @@ class Older:
             return
         self.heard.append((asked, message.json.keys() - {"transaction"}))
         reply = {"status": "ok", "data": {"wearer": "rose", "id": len(self.heard)}}
+        if asked == "wearers":
+            reply["data"] = {"wearers": [{"wearer": "ivy", "device": None, "paused": False}]}
         if asked != "assign" and message.json.get("wearer", "rose") != "rose":
             reply = {"status": "error", "data": {}, "error": "someone else has this headband now"}
         reply["transaction"] = message.json["transaction"]
@@ -62,6 +64,14 @@ def test_the_second_checks_by_itself_and_its_refusal_gets_a_code(older):
     assert older.heard == [("pause", {"wearer"}), ("timeline", {"since", "until"})]
     for path, body in {"pause": {}, "assign": {"wearer": "tom"}}.items():
         assert older.ask(f"{path}?wearer=ivy", body).json["params"]["wearer"] == "rose"
+
+
+def test_a_newcomer_is_not_merged_with_a_namesake_there(older):
+    older.start(SECOND)
+    assert older.ask("assign", {"wearer": "ivy", "same": False}).json["code"] == "name_in_use"
+    assert older.ask("assign", {"wearer": "tom", "same": False}).status == 200
+    assert older.heard[-1] == ("assign", {"wearer"})
+    assert older.ask("enrol", {"name": "Tom"}).json["code"] == "too_old_for_names"
 
 
 def test_a_mark_is_never_sent_to_it_twice_but_a_pause_gets_through(older, monkeypatch):

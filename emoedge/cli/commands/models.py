@@ -69,7 +69,6 @@ def _install(arguments: argparse.Namespace) -> None:
 
 def _use(arguments: argparse.Namespace) -> None:
     from emoedge.access import COMMAND_LINE
-    from emoedge.actions.logbook import Logbook
     from emoedge.actions.model_choice import use_model_everywhere
     from emoedge.actions.model_plan import PERSONAL
     from emoedge.actions.requests import Request, ask_of_device
@@ -79,7 +78,7 @@ def _use(arguments: argparse.Namespace) -> None:
         use_model_everywhere(context, name)
     else:
         ask_of_device(context, device, Request.parse("use_model", {"model": name}))
-    Logbook.of_context(context).note(COMMAND_LINE, "use_model", {}, {}, device)
+    context.logbook().note(COMMAND_LINE, "use_model", {}, {}, device)
     print(f"chose {name} for {device or 'every device'}")
     if name != PERSONAL and context.wearers.ids():
         print(

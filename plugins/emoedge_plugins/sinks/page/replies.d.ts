@@ -13,10 +13,10 @@ export interface Replies {
   review: EpisodeReply;
   timeline: TimelineReply;
   days: DaysReply;
-  learning: Record<string, any>;
-  train: Record<string, any>;
-  rollback: Record<string, any>;
-  calibrate: Record<string, any>;
+  learning: LearningReply;
+  train: TrainReply;
+  rollback: RollbackReply;
+  calibrate: CalibrateReply;
   settings: SettingsReply;
   set_home: HomeSettings;
   scan: ScanReply;
@@ -94,6 +94,10 @@ export interface BrokerSettings {
   has_certificate: boolean;
   fixed: boolean;
   trouble?: MessageDict;
+}
+
+export interface CalibrateReply {
+  calibration: GuidedPrompt | null;
 }
 
 export interface Card {
@@ -274,6 +278,24 @@ export interface FoundHeadband {
   added: boolean;
 }
 
+export interface GuidedPrompt {
+  session: number;
+  block: number;
+  blocks: number;
+  label: string;
+  prompt: string;
+  message: MessageDict;
+  seconds_left: number;
+}
+
+export interface GuidedSession {
+  id: number;
+  outcome: "finished" | "cut_short";
+  marks: number;
+  time: string;
+  message: MessageDict;
+}
+
 export interface HomeSettings {
   zone: string;
   zone_chosen: boolean;
@@ -302,6 +324,88 @@ export interface Kept {
   history_days: number;
   signal_days: number;
   deleted_before: string | null;
+}
+
+export interface LabelProgress {
+  label: string;
+  moments: number;
+  needed: number;
+  unusable: number;
+  lacking: string | null;
+  lacking_message: MessageDict | null;
+}
+
+export interface LabelRecordReply {
+  label: string;
+  marked: number;
+  found: number;
+  other_episodes: number;
+  other_per_hour: number | null;
+  right: number;
+  wrong: number;
+  text: string;
+  message: MessageDict;
+}
+
+export interface LabelSummary {
+  label: string;
+  moments: number;
+  held_out_moments: number | null;
+  found: number | null;
+  other_episodes: number | null;
+  listens: MessageDict | null;
+}
+
+export interface LabelTest {
+  label?: string;
+  moments?: number;
+  unusable?: number;
+  held_out_moments?: number;
+  found?: number;
+  found_in_use?: number;
+  other_episodes?: number;
+  other_episodes_in_use?: number;
+  false_episodes_per_hour?: number;
+  ordinary_hours?: number;
+  balanced_accuracy?: number;
+  balanced_accuracy_in_use?: number;
+  p_value?: number;
+  p_value_needed?: number;
+  attempt?: number;
+  trainer?: string;
+  inputs?: "neighbours" | "plain" | "body" | "neighbours+body" | "plain+body";
+  listens_to?: string | null;
+  promoted: boolean;
+  reason: string;
+  message: MessageDict;
+}
+
+export interface LearningReply {
+  consent: ConsentRecord | null;
+  review_due: boolean;
+  wearer: string;
+  wearer_name: string | null;
+  person: string | null;
+  enrolled: boolean;
+  status: MessageDict;
+  marks: Record<string, number>;
+  label: string;
+  moments: number;
+  needed: number;
+  lacking: string | null;
+  lacking_message: MessageDict | null;
+  labels: LabelProgress[];
+  training: boolean;
+  last_training: Verdict | null;
+  personal_model: ModelSummary | null;
+  record: ModelRecord | null;
+  set_aside: SetAside | null;
+  can_undo: number | null;
+  calibration: GuidedPrompt | null;
+  last_session: GuidedSession | null;
+  latest_marks: MarkReply[];
+  latest_episodes: EpisodeReply[];
+  paused: boolean;
 }
 
 export interface ListedWearer {
@@ -351,6 +455,24 @@ export interface MarkReply {
 export interface MessageDict {
   code: string;
   params: Record<string, any>;
+}
+
+export interface ModelRecord {
+  text: string;
+  labels: LabelRecordReply[];
+  hours: number;
+}
+
+export interface ModelSummary {
+  version: number;
+  time: string;
+  label: string;
+  moments: number;
+  balanced_accuracy: number;
+  labels?: string[];
+  listens_to?: string | null;
+  origin?: string | null;
+  learnt: LabelSummary[];
 }
 
 export interface NameReply {
@@ -425,8 +547,18 @@ export interface Revoked {
   messages?: MessageDict[];
 }
 
+export interface RollbackReply {
+  personal_model: ModelSummary | null;
+}
+
 export interface ScanReply {
   found: FoundHeadband[];
+}
+
+export interface SetAside {
+  time: string;
+  reason: string;
+  message: MessageDict;
 }
 
 export interface SettingsReply {
@@ -495,8 +627,43 @@ export interface Trace {
   pulse: PulseTrace | null;
 }
 
+export interface TrainReply {
+  training: boolean;
+  reason: string | null;
+  message: MessageDict | null;
+}
+
 export interface UndoReply {
   undone: MarkReply;
+}
+
+export interface Verdict {
+  label?: string;
+  moments?: number;
+  unusable?: number;
+  held_out_moments?: number;
+  found?: number;
+  found_in_use?: number;
+  other_episodes?: number;
+  other_episodes_in_use?: number;
+  false_episodes_per_hour?: number;
+  ordinary_hours?: number;
+  balanced_accuracy?: number;
+  balanced_accuracy_in_use?: number;
+  p_value?: number;
+  p_value_needed?: number;
+  attempt?: number;
+  trainer?: string;
+  inputs?: "neighbours" | "plain" | "body" | "neighbours+body" | "plain+body";
+  listens_to?: string | null;
+  promoted: boolean;
+  reason: string;
+  message: MessageDict;
+  time: string;
+  undone: boolean;
+  labels?: string[];
+  origin?: string | null;
+  tests?: LabelTest[];
 }
 
 export interface Ward {

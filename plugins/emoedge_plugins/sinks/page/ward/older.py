@@ -45,6 +45,10 @@ class OlderAppliances:
 
     async def _ask(self, version: int, send: Send, action: str, values: dict[str, Any]) -> Reply:
         meant_by = ACTIONS[action].meant_by
+        if values.pop("name", None) or action == "set_name":
+            raise EmoedgeError(code="too_old_for_names")
+        if values.get("same") is False and version > 1:
+            await _check_name_is_free(send, values.get("wearer"))
         if version == 1 or meant_by != "wearer":  # it would not check that itself
             await _check_wearer(send, values.pop(meant_by, None))
         try:
@@ -79,3 +83,11 @@ async def _check_wearer(send: Send, meant: object) -> None:
         raise EmoedgeError(
             code="wearer_changed", meant=meant, meant_name=None, wearer=wearer, wearer_name=None
         )
+
+
+async def _check_name_is_free(send: Send, wanted: object) -> None:
+    """It would take a newcomer for whoever has that code name already."""
+    listed = (await send("wearers", {})).get("wearers")
+    for one in listed if isinstance(listed, list) else ():
+        if isinstance(one, dict) and one.get("wearer") == wanted:
+            raise EmoedgeError(code="name_in_use", wearer=wanted, wearer_name=None)
