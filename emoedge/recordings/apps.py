@@ -10,6 +10,7 @@ import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import MUSE_CHANNELS, Array
+from emoedge.recordings.channels import MUSE_2014_RATE, Channels
 from emoedge.recordings.options import ReadOptions, UnclearError
 from emoedge.recordings.recording import runs_of
 from emoedge.recordings.sensors import without_stream_words
@@ -19,8 +20,6 @@ OWN_STREAMS = "emoedge/"
 
 PACKET = 12
 """Samples of one electrode in a packet of a Muse 2016, 2 or S."""
-
-MUSE_2014_RATE = 220
 
 _PETAL_PREFIX = 5  # a sample id, then Unix time and LSL time, each as whole seconds and the rest
 _OSC_STREAMS = {
@@ -43,6 +42,7 @@ _FEW_VALUES = 8  # a flat line or a converter at rest has no more, and says noth
 _LARGEST_STEP_IN_VOLTS = 3e-4  # from sample to sample, where EEG moves by 0.5 to 100 µV
 _LONGEST_SKIP = 2**11  # samples; a larger step of the id is a counter that started again
 _MUSE_2014_STEP = 1682.815 / 1023  # µV; its converter has 10 bits, where later ones have 12 or 14
+_FLAT_LINE = 256  # samples: a second, where a real set's longest loss on one electrode took 0.1 s
 _FAR_FROM_ZERO = 300  # µV; the programs that do not centre their values put them near 725 or 840
 
 
@@ -114,50 +114,53 @@ def rate_by_steps(times: Array, microvolts: Array) -> int | None:
     return MUSE_2014_RATE if near and is_muse_2014(microvolts) else None
 
 
-def zero_filled_channels(first: Array, names: Sequence[str], labels: Sequence[str]) -> Array:
-    """The places, among a file's first samples, of the channels whose zeros may be muselsl's.
-
-    Zeros are the end of the range where values are not centred, and a flat line where there is
-    nothing else. `names` are the electrodes, and `labels` what the file calls them.
-    """
-    muse = {*names} <= {*MUSE_CHANNELS} or {*labels} <= {*MUSE_CHANNELS}
-    signal = np.isfinite(first) & (first != 0)
-    centred = abs(first[signal].sum()) < _FAR_FROM_ZERO * signal.sum()
-    return np.flatnonzero(signal.any(axis=0) & centred & muse)
-
-
-def _in_zero_packets(zero: Array) -> Array:
-    """Of a (samples, channels) mask of zeros, those in runs of a packet or more."""
-    lost = np.zeros_like(zero)
-    for channel in np.flatnonzero(zero.sum(axis=0) >= PACKET):
-        for first, end in runs_of(zero[:, channel]):
-            lost[first:end, channel] = end - first >= PACKET
-    return lost
-
-
 class ZeroPackets:
     """Makes NaN of the zeros that muselsl sends and saves for an electrode's lost packet."""
 
-    def __init__(self, columns: Iterable[int]) -> None:
-        """`columns` are the places of the electrodes in each row."""
-        self._columns = list(columns)
+    def __init__(self, columns: Iterable[int], flat_from: int | None = None) -> None:
+        """`columns` are the places of the electrodes in each row. A run of `flat_from` zeros or
+        more is a flat line, and stays.
+        """
+        self._columns, self._flat_from = list(columns), flat_from or math.inf
+        self.reach = flat_from or PACKET
+        """The length from which it is clear what a run of zeros is."""
         self._before = np.zeros((0, len(self._columns)), bool)
         self._held: Array | None = None
+
+    @classmethod
+    def of_file(
+        cls, first: Array, channels: Channels, labels: Sequence[str], start: int = 0
+    ) -> "ZeroPackets":
+        """For a file with these `first` samples and `labels`, whose EEG begins in column `start`.
+
+        Zeros are the end of the range where values are not centred, and a flat line where there
+        is nothing else. So are seconds of them, unless a label shows that the file is muselsl's.
+        """
+        taken = {labels[place] for place in channels.positions}
+        muse = {*channels.names} <= {*MUSE_CHANNELS} or taken <= {*MUSE_CHANNELS}
+        signal = np.isfinite(first) & (first != 0)
+        centred = abs(first[signal].sum()) < _FAR_FROM_ZERO * signal.sum()
+        columns = start + np.flatnonzero(signal.any(axis=0) & centred & muse)
+        return cls(columns, None if "Right AUX" in labels else _FLAT_LINE)
 
     def mark(self, rows: Array, *, final: bool = False) -> Array:
         """The rows that are settled. Zeros at the end wait for the next call, unless `final`."""
         if self._held is not None:
             rows = np.concatenate([self._held, rows])
-        values, known = rows[:, self._columns], len(self._before)
-        zero = np.concatenate([self._before, values == 0])
-        lost = _in_zero_packets(zero)[known:]
-        unsure = np.logical_and.accumulate((zero[known:] & ~lost)[:-PACKET:-1]).any(axis=1)
-        settled = len(rows) - (0 if final else int(unsure.sum()))
-        self._before = zero[: known + settled][-PACKET:]
+        known, settled = len(self._before), len(rows)
+        zero = np.concatenate([self._before, rows[:, self._columns] == 0])
+        lost = []
+        for channel in np.flatnonzero(zero.any(axis=0)):
+            for first, end in runs_of(zero[:, channel]):
+                if end == len(zero) and end - first < self.reach and not final:
+                    settled = min(settled, max(0, first - known))
+                elif PACKET <= end - first < self._flat_from:
+                    lost.append((slice(max(0, first - known), max(0, end - known)), channel))
+        self._before = zero[: known + settled][-self.reach :]
         self._held = rows[settled:] if settled < len(rows) else None
-        rows, lost = rows[:settled], lost[:settled]
-        if lost.any():
-            rows[:, self._columns] = np.where(lost, np.nan, values[:settled])
+        rows = rows[:settled]
+        for part, channel in lost:
+            rows[part, self._columns[channel]] = np.nan
         return rows
 
     def marked(self, blocks: Iterable[Array]) -> Iterator[Array]:

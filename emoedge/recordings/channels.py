@@ -9,7 +9,6 @@ import numpy as np
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import MUSE_CHANNELS, Array, StreamInfo
 from emoedge.electrodes import canonical_name, split_name
-from emoedge.recordings.apps import MUSE_2014_RATE
 from emoedge.recordings.options import (
     PLACEHOLDER,
     ReadOptions,
@@ -33,6 +32,7 @@ _NO_EEG = re.compile(
     r"|acc|gyro|ppg|opt|ambient|heart|pulse|resp|temp|e[ckom]g|^[xyz]$",
     re.IGNORECASE,
 )
+MUSE_2014_RATE = 220
 _MOST_MUSE_INPUTS = 8  # four electrodes, then up to four auxiliary inputs
 
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError, suggest
 from emoedge.contracts.signal import MUSE_CHANNELS, Array
-from emoedge.recordings.apps import MUSE_2014_RATE, is_muse_2014, osc_layout
+from emoedge.recordings.apps import is_muse_2014, osc_layout
 from emoedge.recordings.channels import (
+    MUSE_2014_RATE,
     Channels,
     find_channels,
     find_column,

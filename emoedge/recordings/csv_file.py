@@ -53,8 +53,6 @@ def open_csv(text: TextFile, options: ReadOptions) -> Recording:
     timing = _time(columns, blocks, first, options, dated=bool(parser.clock.starts()))
     info = channels.describe(timing.rate, columns.names)
     apps.check_unit(first[:, eeg_columns], options)
-    labels = [columns.names[place] for place in channels.positions]
-    padded = apps.zero_filled_channels(first[:, eeg_columns], channels.names, labels)
 
     time_name = "" if columns.time is None else columns.names[columns.time]
     alone = timing.kind == "unused" or columns.sensors
@@ -68,7 +66,8 @@ def open_csv(text: TextFile, options: ReadOptions) -> Recording:
             return Chunk(index, rows[:, eeg_columns], rows[:, -2] if moves else None)
 
         tracks = [one.track for one in sensors] + [one for side in sides for one in side.tracks()]
-        rows = apps.ZeroPackets(1 + padded).marked(blocks(sensors))
+        zeros = apps.ZeroPackets.of_file(first[:, eeg_columns], channels, columns.names, start=1)
+        rows = zeros.marked(blocks(sensors))
         return with_sensors(place_rows(rows, blocks, timing), chunk, timing.rate, tracks)
 
     used = [columns.time, columns.date, columns.packet_type, columns.sample_id]

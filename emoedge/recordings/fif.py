@@ -64,16 +64,15 @@ def open_raw(raw: Any, path: Path, options: ReadOptions) -> Recording:
     def read() -> Iterator[Chunk]:
         for first, last in _recorded_spans(raw):
             for index in range(first, last, step):
-                # A packet more on each side shows the whole of any run of zeros.
-                start, end = max(first, index - apps.PACKET), min(index + step, last)
-                eeg = microvolts(start, min(end + apps.PACKET, last))
-                eeg = apps.ZeroPackets(padded).mark(eeg, final=True)
+                zeros = apps.ZeroPackets.of_file(head, channels, raw.ch_names)
+                # More on each side shows what any run of zeros at the edges is.
+                start, end = max(first, index - zeros.reach), min(index + step, last)
+                eeg = microvolts(start, min(end + zeros.reach, last))
+                eeg = zeros.mark(eeg, final=True)
                 yield Chunk(index, eeg[index - start : end - start])
 
     head = microvolts(0, min(step, raw.n_times))
     apps.check_unit(head, options)
-    taken = [labels[place] for place in channels.positions]
-    padded = apps.zero_filled_channels(head, channels.names, taken)
     if not options.unit and np.median(np.ptp(np.nan_to_num(head), axis=0)) > _LARGEST_SWING:
         cause = "its values are too large for volts, which MNE expects"
         raise UnclearError(cause, "give their unit, as in {}", unit="uV")

@@ -9,7 +9,7 @@ import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array, StreamInfo
-from emoedge.recordings.apps import MUSE_2014_RATE
+from emoedge.recordings.channels import MUSE_2014_RATE
 from emoedge.recordings.options import HIGHEST_RATE, LOWEST_RATE, NO_TIMES, UnclearError
 
 MUSE_RATE = StreamInfo().rate

@@ -327,8 +327,6 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         raise UnclearError("it states no rate", "give it, as in {}", rate=likely)
     info = channels.describe(timing.rate, labels)
     apps.check_unit(first[:, 1:], options)
-    taken = [labels[place] for place in channels.positions]
-    padded = apps.zero_filled_channels(first[:, 1:], channels.names, taken)
     sensors = _sensors_of(stream, streams)
 
     def track(source: _Stream, sensor: Sensor) -> SensorTrack:
@@ -336,7 +334,8 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         return SensorTrack(sensor, partial(next, rows, None), rate=source.rate or None)
 
     def read() -> Iterator[Chunk]:
-        runs = place_rows(apps.ZeroPackets(1 + padded).marked(blocks()), blocks, timing)
+        zeros = apps.ZeroPackets.of_file(first[:, 1:], channels, labels, start=1)
+        runs = place_rows(zeros.marked(blocks()), blocks, timing)
         tracks = [track(*pair) for pair in sensors]
         return with_sensors(runs, lambda at, rows: Chunk(at, rows[:, 1:]), timing.rate, tracks)
 

@@ -57,9 +57,21 @@ def test_they_are_lost_in_a_fif_too(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("size", [1, 5, 12, 100])
-def test_they_are_found_wherever_a_block_ends(size):
+@pytest.mark.parametrize("flat_from", [None, 37, 36])
+def test_they_are_found_wherever_a_block_ends(size, flat_from):
     blocks = np.split(WITH_ZEROS.copy(), range(size, 3000, size))
-    assert_array_equal(np.concatenate([*apps.ZeroPackets(range(4)).marked(blocks)]), WITH_LOSS)
+    right = WITH_LOSS.copy()
+    right[95:131, 2] = 0 if flat_from == 36 else np.nan
+    marked = apps.ZeroPackets(range(4), flat_from).marked(blocks)
+    assert_array_equal(np.concatenate(list(marked)), right)
+
+
+@pytest.mark.parametrize(("last", "value"), [("Right AUX", np.nan), ("note", 0)])
+def test_seconds_of_zeros_are_a_flat_line_unless_the_file_is_muselsls(tmp_path, last, value):
+    samples = EEG.copy()
+    samples[500:2000, 0] = 0
+    eeg = read_back(tmp_path, csv(f"{HEADER},{last}", STEADY, samples, np.zeros(3000)))[2]
+    assert_array_equal(eeg[500:2000, 0], value)
 
 
 def test_zeros_at_the_end_of_the_range_or_of_a_dead_electrode_stay(tmp_path):
