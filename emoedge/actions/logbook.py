@@ -2,19 +2,15 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from emoedge.access import Access, Phone
 from emoedge.actions.table import ACTIONS
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
 from emoedge.contracts.sinks import DeviceInfo
-
-if TYPE_CHECKING:
-    from emoedge.actions.context import ApplianceContext
 
 log = logging.getLogger(__name__)
 
@@ -34,13 +30,6 @@ class Logbook:
         listed = list(devices)
         worn = {one.wearer.id: one.id for one in listed if one.wearer and one.wearer.id}
         return cls(state_dir, {one.id: one.name for one in listed}, worn)
-
-    @classmethod
-    def of_context(cls, context: "ApplianceContext") -> "Logbook":
-        devices, worn = context.setup.config.device if context.setup else (), {}
-        with suppress(EmoedgeError, OSError):
-            worn = {wearer: device for device, wearer in context.wearers_by_device().items()}
-        return cls(context.state_dir, {one.id: one.name for one in devices}, worn)
 
     def record(
         self,
