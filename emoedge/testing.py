@@ -204,7 +204,8 @@ def _body_values(registry: Registry, seed: int) -> Array:
     gate, meter, rows = QualityGate(_MUSE), BodyMeter(_MUSE, registry), []
     for second in cut_stream(_MUSE, chunks):
         assessed = gate.assess(second)
-        given = [assessed.eeg, *(one.values for one in second.sensors.values())]
+        given = [one.values for one in second.sensors.values()]
+        given += [] if assessed.eeg is None else [assessed.eeg]
         before = copy.deepcopy(given)
         rows.append(list(meter.measure(second, assessed).values()))
         if meter.failure:

@@ -2,9 +2,10 @@
 
 import logging
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
+from typing import TypeAlias
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
@@ -15,7 +16,8 @@ from emoedge.dsp.cutting import Second
 from emoedge.dsp.quality import Assessed, QualityGate
 from emoedge.models.model import Model
 from emoedge.pipeline.pipeline import Pipeline, Step
-from emoedge.wearers.storage.stretches import Sample, Sampler
+from emoedge.wearers.live.session import KeptSecond
+from emoedge.wearers.storage.stretches import Sampler
 from emoedge.worker import Worker, finish
 
 log = logging.getLogger(__name__)
@@ -26,14 +28,7 @@ _LONGEST_CAUSE = 283  # characters, as health is retained
 _SWAP_SECONDS = 10.0  # a new model is warmed up on the last 40 seconds
 _SETTLED_SILENCE = 45  # seconds, by when any episode has ended and nothing recent is remembered
 
-
-@dataclass(frozen=True)
-class Analysed:
-    """A step, and what may be stored of it."""
-
-    step: Step
-    sample: Sample | None = None
-    baseline: Baseline | None = None
+_Result: TypeAlias = tuple[Step, KeptSecond | None]
 
 
 class Analysis:
@@ -45,8 +40,9 @@ class Analysis:
         self._sampler = Sampler(source, source.channels, model.registry)
         self._worker = Worker(f"pipeline-{device}")
         self._spare_gate = QualityGate(source)  # tells contact while the pipeline does not run
-        self._hung: Future[Analysed] | None = None
-        self._interrupted = self._paused = False
+        self._hung: Future[_Result] | None = None
+        self._passed_over: frozenset[Reason] = frozenset()
+        """Why seconds were kept from the pipeline since its last one."""
         self._silent_seconds = 0
         self._silence: Assessed | None = None
         self.error: Message | None = None
@@ -59,52 +55,48 @@ class Analysis:
     def wedged(self) -> bool:
         return self._hung is not None and not self._hung.done()
 
-    async def step(self, second: Second, waited: float, keep: bool) -> Analysed:
+    async def step(self, second: Second, waited: float, keep: bool) -> _Result:
+        """With `keep`, also what the wearer's store may have of it."""
         if self.wedged:
-            return self.pass_over(second, "model_error")
+            return self.pass_over(second, "model_error"), None
         if waited > _STALE_SECONDS and second.eeg is not None:
             self._report(Message("health.model_slow"))
-            return self.pass_over(second, "model_error")
+            return self.pass_over(second, "model_error"), None
         silent = second.eeg is None and not second.sensors
         self._silent_seconds = self._silent_seconds + 1 if silent else 0
         if self._silent_seconds > _SETTLED_SILENCE:
-            return self._repeat_silence(second)
-        step = partial(self._step, self._pipeline, second, self._interrupted, self._paused, keep)
-        job = self._worker.submit(step)
-        self._interrupted = self._paused = False
+            return self._repeat_silence(second), None
+        work = partial(self._step, self._pipeline, second, self._passed_over, keep)
+        job, self._passed_over = self._worker.submit(work), frozenset()
         try:
-            analysed = await finish(job, _HANG_SECONDS)
+            step, kept = await finish(job, _HANG_SECONDS)
         except TimeoutError:
             self._hung = job
             self._report(Message("health.plugin_hung"))
-            return self.pass_over(second, "model_error")
+            return self.pass_over(second, "model_error"), None
         except Exception as error:
-            analysed = Analysed(replace(self.pass_over(second, "model_error").step, failure=error))
-        if failure := analysed.step.failure or analysed.step.body_failure:
+            step, kept = replace(self.pass_over(second, "model_error"), failure=error), None
+        if failure := step.failure or step.body_failure:
             cause = f"{type(failure).__name__}: {failure}"[:_LONGEST_CAUSE]
             self._report(Message("health.plugin_failed", cause=cause))
-        elif analysed.step.state.reason is None:
+        elif step.state.reason is None:
             self.error = None
-        return analysed
+        return step, kept
 
-    def _repeat_silence(self, second: Second) -> Analysed:
+    def _repeat_silence(self, second: Second) -> Step:
         """The pipeline counts the seconds that it missed once signal returns."""
         self._silence = silence = self._silence or self._spare_gate.assess(second)
         return self._unanalysed(second, silence, "no_signal")
 
-    def pass_over(self, second: Second, reason: Reason) -> Analysed:
+    def pass_over(self, second: Second, reason: Reason) -> Step:
         """A second that no plugin sees."""
-        self._interrupted = True
-        self._paused |= reason == "paused"
+        self._passed_over |= {reason}
         return self._unanalysed(second, self._spare_gate.assess(second), reason)
 
-    def _unanalysed(self, second: Second, assessed: Assessed, reason: Reason) -> Analysed:
-        contact, now = assessed.quality.contact, datetime.now(UTC)
+    def _unanalysed(self, second: Second, assessed: Assessed, reason: Reason) -> Step:
+        common = (second.offset, self._device, assessed.quality.contact, self.model.info)
         body = None if reason == "paused" else shown_body({})
-        state = State(
-            now, second.offset, self._device, contact, self.model.info, reason=reason, body=body
-        )
-        return Analysed(Step(state, assessed))
+        return Step(State(datetime.now(UTC), *common, reason=reason, body=body), assessed)
 
     async def use(self, model: Model) -> None:
         """Swap the model between two seconds. If that fails, the old one stays."""
@@ -142,17 +134,15 @@ class Analysis:
         self._worker.close()
 
     def _step(
-        self, pipeline: Pipeline, second: Second, interrupted: bool, paused: bool, keep: bool
-    ) -> Analysed:
-        if interrupted:
+        self, pipeline: Pipeline, second: Second, passed_over: frozenset[Reason], keep: bool
+    ) -> _Result:
+        if passed_over:
             # Loading a classifier anew would only hold up one that has fallen behind.
-            pipeline.forget_signal(classifier_too=paused)
-        now = datetime.now(UTC)
-        step = pipeline.step(second)
-        step = replace(step, state=replace(step.state, time=now))
+            pipeline.forget_signal(classifier_too="paused" in passed_over)
+        step = pipeline.step(second, datetime.now(UTC))
         if not (keep and (sample := self._sampler.sample(step))):
-            return Analysed(step)
-        return Analysed(step, sample, pipeline.baseline and pipeline.baseline.copy())
+            return step, None
+        return step, KeptSecond(sample, pipeline.baseline and pipeline.baseline.copy())
 
     def _report(self, problem: Message) -> None:
         # Once for each spell of trouble: its text may differ every second.

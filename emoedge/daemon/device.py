@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from emoedge.actions.model_plan import PERSONAL
@@ -11,7 +11,7 @@ from emoedge.contracts.messages import Message
 from emoedge.contracts.signal import Source
 from emoedge.contracts.sinks import DeviceInfo, Health, Reading, SinkEvent, WearerInfo
 from emoedge.contracts.state import State
-from emoedge.daemon.analysis import Analysed, Analysis
+from emoedge.daemon.analysis import Analysis
 from emoedge.daemon.attention import Attention, Conditions
 from emoedge.daemon.device_wearer import DeviceWearer, WearerView
 from emoedge.daemon.episode_events import EpisodeEvents
@@ -132,22 +132,22 @@ class Device:
         while self._applied is None or view.session != self._applied.session:
             await self.follow_wearer()  # first, as this second may be another person's
             view = self.wearer.view
-        analysed = None
+        step = kept = None
         if not self.paused:
             keep = view.session.store is not None
-            analysed = await self._analysis.step(second, loop.time() - complete_at, keep)
+            step, kept = await self._analysis.step(second, loop.time() - complete_at, keep)
         # Either may have been asked for while the second was analysed.
-        if analysed is None or self.paused:
-            analysed = self._analysis.pass_over(second, "paused")
+        if step is None or self.paused:
+            step, kept = self._analysis.pass_over(second, "paused"), None
         elif view.handovers != self.wearer.view.handovers:
-            analysed = self._analysis.pass_over(second, "warming_up")
-        state, quality = analysed.step.state, analysed.step.assessed.quality
+            step, kept = self._analysis.pass_over(second, "warming_up"), None
+        state, quality = step.state, step.assessed.quality
         self._latest = state
         episode_news = self._episodes.update(state, self.models.personal_version)
-        self._keep(view, analysed, self._is_doubtful(view, complete_at), bool(episode_news))
-        reading = Reading(state, quality, second.eeg, second.sensors)
-        if self.paused:
-            reading = Reading(state, quality, None)
+        doubtful = self._is_doubtful(view, complete_at)
+        self._keep(view, None if doubtful else kept, bool(episode_news))
+        samples = (None, {}) if self.paused else (second.eeg, second.sensors)
+        reading = Reading(state, quality, *samples)
         attention_news = self.attention.update(
             state, Conditions.of(view, self.feed.status.get("battery"))
         )
@@ -168,16 +168,12 @@ class Device:
             self._doubtful -= 1
         return doubtful
 
-    def _keep(
-        self, view: WearerView, analysed: Analysed, doubtful: bool, episode_news: bool
-    ) -> None:
+    def _keep(self, view: WearerView, kept: KeptSecond | None, episode_news: bool) -> None:
         if view.session.store is None:
             return
-        if analysed.sample and not doubtful:
+        if kept:
             model, episode = self.models.personal_version, self._episodes.ongoing
-            view.session.inbox.append(
-                KeptSecond(analysed.sample, analysed.baseline, episode, model)
-            )
+            view.session.inbox.append(replace(kept, episode=episode, model=model))
         elif episode_news:
             view.session.inbox.append(KeptSecond(None))
         if episode_news:

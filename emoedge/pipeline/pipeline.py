@@ -74,8 +74,8 @@ class Pipeline:
         """One state for each second that the chunk completes."""
         return [self.step(second).state for second in self._cutter.push(chunk)]
 
-    def step(self, second: Second) -> Step:
-        """For a caller that cuts the seconds itself."""
+    def step(self, second: Second, time: datetime | None = None) -> Step:
+        """For a caller that cuts the seconds itself, and may have a clock to label them by."""
         assessed = self._gate.assess(second)
         body = self._body.measure(second, assessed)
         self._recent.append((assessed, body))
@@ -87,7 +87,8 @@ class Pipeline:
         except (Exception, SystemExit) as error:
             outcome, failure = "model_error", error
         episode = self._follow_episodes(assessed.offset, outcome)
-        state = self._state(assessed, outcome, episode, body)
+        time = time or self._start + timedelta(0, second.offset)
+        state = self._state(time, assessed, outcome, episode, shown_body(body))
         return Step(state, assessed, failure, body, self._body.failure)
 
     def use(self, model: Model) -> None:
@@ -149,12 +150,12 @@ class Pipeline:
 
     def _state(
         self,
+        time: datetime,
         assessed: Assessed,
         outcome: Decision | Reason,
         episode: Episode | None,
-        values: Mapping[str, float],
+        body: Mapping[str, float | None],
     ) -> State:
-        time, body = self._start + timedelta(0, assessed.offset), shown_body(values)
         common = (time, assessed.offset, self._device, assessed.quality.contact, self.model.info)
         if isinstance(outcome, str):
             return State(*common, reason=outcome, episode=episode, body=body)

@@ -141,7 +141,7 @@ def test_a_classifier_is_made_anew_for_the_next_wearer(wear, interruption):
         if interruption == "handover":
             analysis.set_baseline(None, new_wearer=True)
         elif interruption == "pause":
-            assert analysis.pass_over(seconds[5], "paused").step.state.body is None
+            assert analysis.pass_over(seconds[5], "paused").state.body is None
         else:
             await analysis.use(remembering()[0])
             analysis.start_afresh(model)

@@ -49,8 +49,11 @@ def answer(bundle: Bundle, windows: Windows, wanted: Array) -> Answers:
         model = Model(bundle, installed_plugins())  # afresh, as a classifier may keep state
         channels = np.array([windows.layout.channels.index(name) for name in model.channels])
         for row in rows.tolist():
-            given = (one[row, channels] for one in (frames.values, frames.sound, frames.ready))
-            if isinstance(outcome := model.decide(*given), Decision):
+            values, sound, ready = (
+                one[row, channels] for one in (frames.values, frames.sound, frames.ready)
+            )
+            outcome = model.decide(values, sound, ready, float(frames.offset[row]))
+            if isinstance(outcome, Decision):
                 decisions[row] = outcome
     shares = [list(one.probabilities.values()) for one in decisions.values()]
     return Answers(
