@@ -12,11 +12,12 @@ demo: .venv/has-demo
 test: .venv/has-test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -rs $(ARGS)
 
-lint: .venv/has-test
+lint: .venv/has-test node_modules/.package-lock.json
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
 test-wheel: .venv/has-test
 	$(STANDALONE) -n 2 tests/packaging
@@ -72,6 +73,9 @@ soak: .venv-bench/ready
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/python -m pip install --quiet --editable '.[bench]'
 	@touch $@
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --silent
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
