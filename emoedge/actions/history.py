@@ -11,7 +11,7 @@ from emoedge.actions.context import ApplianceContext, Target
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.options import Options
 from emoedge.contracts.replies.marks import EpisodeReply, MarkReply, UndoReply
-from emoedge.wearers.learning.record import set_aside_if_failing
+from emoedge.wearers.learning.track_record import judge_model
 from emoedge.wearers.storage.episodes import Review
 from emoedge.wearers.storage.marks import LONGEST_AGO, MarkRequest
 from emoedge.wearers.storage.state_files import key_of
@@ -25,6 +25,9 @@ R = TypeVar("R", bound=Mapping[str, Any])
 
 class UndoRequest(Options):
     id: int | None = Field(default=None, ge=1, le=_LARGEST_ID)
+    session: int | None = Field(
+        default=None, ge=1, le=_LARGEST_ID, description="a guided session, all of whose marks go"
+    )
     within_days: int | None = Field(default=None, ge=1, le=36_500)
     """For an asker who may not see older marks."""
 
@@ -75,10 +78,18 @@ def _tapped(context: ApplianceContext, target: Target, request: MarkRequest) -> 
 
 
 def undo(context: ApplianceContext, target: Target, request: UndoRequest) -> UndoReply:
+    if request.id and request.session:
+        raise EmoedgeError(code="mark_or_session")
     since = target.now - 86_400 * (request.within_days or math.inf)
 
     def remove(tables: Tables) -> UndoReply:
-        return {"undone": tables.undo(request.id, since).to_dict()}
+        if request.session is None:
+            reply = UndoReply(undone=tables.undo(request.id, since).to_dict())
+        else:
+            removed = tables.undo_session(request.session, since)
+            reply = UndoReply(undone=removed[-1].to_dict(), marks=len(removed))
+        judge_model(tables, target.now)  # one that these marks set aside comes back
+        return reply
 
     return _once(context, target, context.store_of(target), remove)
 
@@ -102,5 +113,5 @@ def review(context: ApplianceContext, target: Target, request: ReviewRequest) ->
     ongoing = context.daemon.status(target.wearer).ongoing_episode
     with context.store_of(target).open(write=True) as tables:
         episode = tables.review_episode(request.id, request.verdict)
-        set_aside_if_failing(tables, target.now)
+        judge_model(tables, target.now)
     return episode.to_dict(episode.id == ongoing)

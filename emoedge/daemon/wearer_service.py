@@ -24,7 +24,7 @@ from emoedge.contracts.sinks import Event
 from emoedge.daemon.device_wearer import DeviceWearer, without_path
 from emoedge.journal import recover
 from emoedge.registry import Registry
-from emoedge.wearers.live.maintenance import Maintenance
+from emoedge.wearers.live.nightly import NightlyTraining
 from emoedge.wearers.live.pruning import Pruning, Scrubbing
 from emoedge.wearers.live.questions import Questions
 from emoedge.wearers.live.session import WearerSession
@@ -71,7 +71,9 @@ class WearerService:
         self._pruning = Pruning(context.wearers, by, context.periods, context.options.max_megabytes)
         self._scrubbing = Scrubbing(context.wearers)
         last_ran = self._local(by.seen) if by.seen else None
-        self._nightly = Maintenance(context.wearers, context.options, self._trainings.add, last_ran)
+        self._nightly = NightlyTraining(
+            context.wearers, context.options, self._trainings.add, last_ran
+        )
         self._reading: Future[None] | None = None
         self._receipts_due = 0.0
         self._logged_on = context.today()

@@ -8,6 +8,7 @@ from datetime import datetime
 import pytest
 
 from emoedge.api import EmoedgeError
+from emoedge.wearers.storage.marks import Mark
 from emoedge.wearers.storage.tables import Tables
 
 
@@ -124,3 +125,12 @@ def test_a_question_that_hangs_holds_up_no_mark_or_pause_and_is_asked_once(appli
     assert all(phone.result(30) for phone in phones)
     assert len(later.result(30)["marks"]) == 1
     assert len(asked) < 5
+
+
+def test_a_guided_session_is_undone_whole(appliance, wearers):
+    with wearers.store("rose").open(write=True) as tables:
+        for session in (7, 7, 8):
+            tables.add_mark(Mark("good", 0, time.time(), kind="guided", session=session))
+    assert refusal(appliance, "a", "undo", session=7, id=3) == "mark_or_session"
+    assert appliance.ask("a", "undo", session=7)["marks"] == 2
+    assert len(notes(wearers, "rose")) == 1

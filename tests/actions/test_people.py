@@ -67,6 +67,7 @@ def test_a_pause_goes_with_the_person_and_stays_with_the_headband(appliance, wea
 
 def test_nothing_is_marked_or_calibrated_in_a_pause(appliance, command, clock):
     appliance.ask("a", "enrol")
+    appliance.wear("a", SECONDS)
     appliance.ask("a", "calibrate")
     appliance.ask("a", "pause")
     assert appliance.ask("a", "learning")["calibration"] is None

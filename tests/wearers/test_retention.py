@@ -11,6 +11,7 @@ import pytest
 from emoedge.actions.context import local_context
 from emoedge.config.home import HOME_FILE, Home, write_home
 from emoedge.wearers.learning.moments import Evidence
+from emoedge.wearers.live.training_queue import TrainingQueue
 from emoedge.wearers.storage.episodes import StoredEpisode
 from emoedge.wearers.storage.marks import Mark
 from tests.support.appliance import Appliance, manual
@@ -140,3 +141,18 @@ def test_the_daemon_finds_a_flipped_bit_and_health_says_so(tmp_path, wearers):
         said = wait_until(lambda: appliance.reload() or appliance.health("a").get("store_error"))
         assert said.startswith("1 minute of stored signal was damaged")
         assert appliance.ask("a", "mark")["id"] == 2
+
+
+def test_an_appliance_that_is_off_each_night_trains_in_the_morning(
+    tmp_path, enrolled, clock, monkeypatch
+):
+    trained = []
+    monkeypatch.setattr(TrainingQueue, "add", lambda _, store: trained.append(store.folder.name))
+    enrolled("ada", "marked")
+    appliance = Appliance(tmp_path, manual("a"))
+    with appliance:
+        appliance.ask("a", "learning")
+    assert trained == []
+    clock.let_pass(DAY)
+    with appliance:
+        assert wait_until(lambda: trained) == ["ada"]

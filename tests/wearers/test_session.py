@@ -57,10 +57,8 @@ def test_enrol_mark_undo_and_survive_a_kill(daemon, subscriber, ask, wearers, st
         assert "seconds" in ask("mark", seconds=-1, refused=True)
         wrong = ask("mark", label="distress")
         assert ask("undo") == {"undone": wrong}
-        assert ask("train") == {
-            "training": False,
-            "reason": "0 good moments so far, about 10 needed",
-        }
+        lacking = {"training": False, "reason": "0 good moments so far, about 10 needed"}
+        assert ask("train").items() >= lacking.items()
         assert ask("calibrate")["calibration"]["block"] == 1
         assert ask("calibrate", stop=True) == {"calibration": None}
         mark = ask("mark")

@@ -10,13 +10,14 @@ import pytest
 from emoedge.actions.context import local_context
 from emoedge.api import EmoedgeError, StreamInfo
 from emoedge.wearers.learning.options import LearningOptions
-from emoedge.wearers.live.session import WearerSession
+from emoedge.wearers.live.session import KeptSecond, WearerSession
 from emoedge.wearers.storage import database
 from emoedge.wearers.storage.assignments import Assignments
 from emoedge.wearers.storage.marks import Mark
 from emoedge.wearers.storage.state_files import StateFiles
 from emoedge.wearers.storage.store import ErasedError
 from emoedge.wearers.storage.stretches import Sample
+from tests.support.clock import Clock
 from tests.support.commands import run
 from tests.support.needs import ROOT
 
@@ -167,8 +168,9 @@ def test_erase_leaves_nothing_and_lets_nothing_cross_to_a_new_enrolment(
     os.link(session.store.path, tmp_path / "same-blocks")
     run("emoedge", "wearer", "erase", "ada-lovelace")
     assert not any((tmp_path / "same-blocks").read_bytes())
-    (left,) = (path for path in state_dir.rglob("*") if path.is_file())
-    assert "ada-lovelace" not in left.read_text()
+    left = {path.name: path.read_text() for path in state_dir.rglob("*") if path.is_file()}
+    assert left.keys() == {"wearer", "log.jsonl"}
+    assert "ada-lovelace" not in str(left)
     assert context.assignments.wearer_of("room").startswith("guest-")
     again = wearers.enrol("ada-lovelace")
     with pytest.raises(ErasedError):
@@ -183,14 +185,34 @@ def test_sigkill_during_writes_loses_no_acknowledged_mark():
     assert (found["lost"], found["damaged"]) == (0, 0)
 
 
-def test_a_calibration_stores_each_block_and_says_when_it_is_over(wearers, monkeypatch):
-    store, elapsed = wearers.enrol("ada"), [0]
+@pytest.mark.parametrize(("worn_until", "blocks"), [(722, 24), (400, 13)])
+def test_a_guided_session_stores_each_block_while_the_band_is_on(
+    wearers, monkeypatch, worn_until, blocks
+):
+    def put_on():
+        sound, de = np.ones(4, bool), np.zeros((4, 5))
+        sample = Sample(time.time(), elapsed[0], "other", "personal", [0] * 4, sound, de)
+        session.inbox.append(KeptSecond(sample))
+
+    store, elapsed, clock = wearers.enrol("ada"), [0], Clock(monkeypatch)
     monkeypatch.setattr(time, "monotonic", lambda: elapsed[0])
     session, ended = session_of(store), []
+    with pytest.raises(EmoedgeError) as refusal:
+        session.calibrate(True)
+    assert refusal.value.code == "guided_without_wear"
+    put_on()
     session.calibrate(True)
-    for elapsed[0] in (29, 31, 400, 721, 722):
+    for now in (29, 31, 400, 721, 722):
+        clock.let_pass(now - elapsed[0])
+        elapsed[0] = now
+        if now <= worn_until:
+            put_on()
         ended.append(session.follow_calibration())
-    assert ended == [False, False, False, True, False]
+    assert ended == [False, False, False, blocks == 24, False]
     assert session.prompt() is None
-    with store.open() as tables:
-        assert sorted(mark.label for mark in tables.marks()) == ["good"] * 12 + ["neutral"] * 12
+    with store.open(write=True) as tables:
+        marks = tables.marks()
+        tables.add_mark(Mark("good", 0, 1))
+        assert (len(marks), {mark.kind for mark in marks}) == (blocks, {"guided"})
+        assert tables.undo_session(marks[0].session) == marks
+        assert len(tables.marks()) == 1

@@ -21,6 +21,8 @@ class MarkReply(TypedDict):
 
 class UndoReply(TypedDict):
     undone: MarkReply
+    marks: NotRequired[int]
+    """For a guided session: how many went. `undone` is the last."""
 
 
 class EpisodeReply(TypedDict):

@@ -10,11 +10,12 @@ from typing import Any
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
+from emoedge.contracts.replies.learning import GuidedPrompt
 from emoedge.contracts.signal import StreamInfo
 from emoedge.dsp.baseline import Baseline
+from emoedge.wearers.learning.guided import Calibration
 from emoedge.wearers.learning.options import LearningOptions
-from emoedge.wearers.learning.record import SETTLED_SECONDS, set_aside_if_failing
-from emoedge.wearers.live.calibration import Calibration
+from emoedge.wearers.learning.track_record import SETTLED_SECONDS, judge_model
 from emoedge.wearers.live.episode_log import EpisodeLog
 from emoedge.wearers.storage import clock
 from emoedge.wearers.storage.database import StoreError
@@ -26,8 +27,7 @@ from emoedge.wearers.storage.episodes import (
     StoredEpisode,
 )
 from emoedge.wearers.storage.marks import DISTRESS, LIVE, Mark
-from emoedge.wearers.storage.model_tables import PersonalBundle
-from emoedge.wearers.storage.store import Store, Tables
+from emoedge.wearers.storage.store import PersonalBundle, Store, Tables
 from emoedge.wearers.storage.stretches import Collector, Sample
 
 _BATCH_SECONDS = 60.0  # spares the SD card, and is all that a power cut can lose
@@ -37,6 +37,8 @@ _UNWRITTEN_STRETCHES = 120
 _UNWRITTEN_MINUTES = 5000
 _LATE_SECONDS = 3.0  # a second's analysis takes less, so a label further off is by another clock
 _DAY = 86_400
+# Seconds since the headband was last on the head, for a guided session to start and to go on.
+_WORN_TO_START, _WORN_TO_GO_ON = 5, 20
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ class WearerSession:
         self._judge_at: float | None = self._written
         self._calibration: tuple[Calibration, float] | None = None
         self._unwritten_marks: list[Mark] = []
+        self._worn_at = -math.inf
 
     @property
     def problem(self) -> Message | None:
@@ -116,6 +119,7 @@ class WearerSession:
             self.episodes.follow(episode)
             if sample:
                 self.add(sample, second.baseline, second.model)
+                self._worn_at = second.uptime if sample.worn else self._worn_at
 
     def _follow_clock(self) -> None:
         """What waits in memory moves with a step of the clock, as what is stored does."""
@@ -155,13 +159,14 @@ class WearerSession:
             self._damaged_seconds = tables.damaged_seconds(time.time() - _DAY)
         due = now - self._written >= _BATCH_SECONDS
         piling_up = len(self._collector.closed) > _UNWRITTEN_STRETCHES // 4
-        judging = self.personal and self._judge_at is not None and now >= self._judge_at
+        has_model = self.personal or self.set_aside
+        judging = has_model and self._judge_at is not None and now >= self._judge_at
         if marks or judging:
             self._judge_at = now + SETTLED_SECONDS + 1 if marks else None
         try:
-            if self.personal and (marks or judging):
+            if has_model and (marks or judging):
                 with self.writing() as tables:
-                    set_aside_if_failing(tables, time.time())
+                    judge_model(tables, time.time())
                     self._read_model(tables)
             # A mark is of no use without its signal, so that is not left waiting in memory.
             elif marks or due or ((piling_up or self.episodes.has_news) and not self.write_error):
@@ -222,10 +227,16 @@ class WearerSession:
 
     def calibrate(self, running: bool) -> None:
         """Starting one that is running changes nothing."""
+        if running and not self._calibration and self._seconds_off() > _WORN_TO_START:
+            raise EmoedgeError(code="guided_without_wear")
         started = self._calibration or (Calibration(), time.monotonic())
         self._calibration = started if running else None
 
-    def prompt(self) -> dict[str, object] | None:
+    def _seconds_off(self) -> float:
+        self.take_inbox()
+        return clock.uptime() - self._worn_at
+
+    def prompt(self) -> GuidedPrompt | None:
         if self._calibration is None:
             return None
         calibration, began = self._calibration
@@ -233,11 +244,13 @@ class WearerSession:
 
     def follow_calibration(self) -> bool:
         """Mark the blocks that have ended. True when the last one has."""
+        if self._calibration and self._seconds_off() > _WORN_TO_GO_ON:
+            self._calibration = None
         if self._calibration is None:
             return False
         calibration, began = self._calibration
         if marks := calibration.finished_marks(time.monotonic() - began, time.time()):
-            self._unwritten_marks += [replace(mark, kind="guided") for mark in marks]
+            self._unwritten_marks += marks
             self.calibrate(not calibration.done)
             self.write()
         return calibration.done

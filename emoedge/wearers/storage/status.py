@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+from emoedge.contracts.replies.learning import GuidedPrompt
 from emoedge.contracts.replies.people import ConsentStatus
 from emoedge.wearers.storage.episodes import MinuteCounts
 from emoedge.wearers.storage.tables import Tables
@@ -15,7 +16,7 @@ class LiveStatus:
     """What a running daemon knows of a wearer, and the store does not."""
 
     training: bool = False
-    calibration: Mapping[str, Any] | None = None
+    calibration: GuidedPrompt | None = None
     ongoing_episode: int | None = None
     unwritten: MinuteCounts = field(default_factory=MinuteCounts)
 

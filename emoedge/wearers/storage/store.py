@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from emoedge.wearers.storage import clock, database
-from emoedge.wearers.storage.model_tables import PersonalModel
 from emoedge.wearers.storage.stretches import Stretch
-from emoedge.wearers.storage.tables import Deletion, Tables
+from emoedge.wearers.storage.tables import Deletion, PersonalBundle, PersonalModel, Tables
 
-__all__ = ["FILE", "ErasedError", "Keeper", "PersonalModel", "Store", "Tables"]
+__all__ = ["FILE", "ErasedError", "Keeper", "PersonalBundle", "PersonalModel", "Store", "Tables"]
 
 FILE = "wearer.db"
 

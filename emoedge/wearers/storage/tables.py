@@ -6,11 +6,12 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.state import BODY_KEYS
+from emoedge.models.bundle import Bundle
 from emoedge.wearers.storage import clock
 from emoedge.wearers.storage.episodes import (
     BodyTotals,
@@ -20,7 +21,6 @@ from emoedge.wearers.storage.episodes import (
     StoredEpisode,
 )
 from emoedge.wearers.storage.marks import LIVE, Mark
-from emoedge.wearers.storage.model_tables import ModelTables
 from emoedge.wearers.storage.stretches import LONGEST_STRETCH, Stretch
 
 _DAY = 86_400
@@ -42,6 +42,30 @@ _BODY = [f"{key}_{part}" for key in BODY_KEYS for part in ("seconds", "sum")]
 _ADD_BODY = "ON CONFLICT DO UPDATE SET " + ", ".join(f"{c} = {c} + excluded.{c}" for c in _BODY)
 _ADD_SECONDS = "ON CONFLICT DO UPDATE SET seconds = seconds + excluded.seconds"
 _TIMED = ("stretches", "marks", "episodes")
+_KEPT_MODELS = 5  # more steps of rollback than anyone takes, at about 100 kB each
+_LATEST = "version = (SELECT max(version) FROM models)"
+# An older model never steps in for one that was set aside: it was beaten by that one.
+_IN_USE = f"{_LATEST} AND set_aside IS NULL"
+
+
+@dataclass(frozen=True)
+class PersonalModel:
+    summary: Mapping[str, Any]
+    last_stretch: int
+    """It has seen nothing later."""
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.summary.get("labels") or [self.summary["label"]])
+
+
+@dataclass(frozen=True)
+class PersonalBundle:
+    """Every wearer's versions start at 1, so it takes the enrolment to tell two apart."""
+
+    enrolment: str
+    version: int
+    bundle: Bundle = field(compare=False)
 
 
 class Deletion(NamedTuple):
@@ -57,15 +81,24 @@ class Deletion(NamedTuple):
     end: float
 
 
-class Tables(ModelTables):
+class Tables:
+    """`Store.open` gives one."""
+
     def __init__(self, db: sqlite3.Connection) -> None:
-        super().__init__(db)
+        self._db = db
         self.damaged: set[int] = set()
         """The stretches that were passed over because they cannot be read."""
         self.deleted: list[Deletion] = []
         """What this transaction has deleted."""
 
-    # The person
+    # Facts: named values, as JSON
+
+    def fact(self, name: str) -> Any:
+        found = self._one("SELECT value FROM facts WHERE name = ?", name)
+        return found and json.loads(found)
+
+    def set_fact(self, name: str, value: Any) -> None:
+        self._db.execute("REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(value)))
 
     @property
     def person(self) -> str:
@@ -306,6 +339,76 @@ class Tables(ModelTables):
             for row in self._all(query, first, last, slot)
         }
 
+    # Personal models
+
+    def personal_model(self) -> PersonalModel | None:
+        """The one in use."""
+        return self._model(_IN_USE)
+
+    def latest_model(self) -> PersonalModel | None:
+        """In use or set aside."""
+        return self._model(_LATEST)
+
+    def _model(self, which: str) -> PersonalModel | None:
+        query = f"SELECT version, summary, last_stretch FROM models WHERE {which}"
+        if row := self._db.execute(query).fetchone():
+            return PersonalModel({"version": row[0], **json.loads(row[1])}, row[2])
+        return None
+
+    def personal_bundle(self) -> Bundle | None:
+        content = self._one(f"SELECT bundle FROM models WHERE {_IN_USE}")
+        try:
+            return Bundle.from_bytes(content) if content else None
+        except EmoedgeError:
+            raise EmoedgeError(code="personal_model_unreadable") from None
+
+    def versioned_bundle(self) -> PersonalBundle | None:
+        model, bundle = self.personal_model(), self.personal_bundle()
+        if model is None or bundle is None:
+            return None
+        return PersonalBundle(self.fact("enrolment"), model.summary["version"], bundle)
+
+    def latest_model_version(self) -> int:
+        """Of any model ever promoted, rolled back or not."""
+        return self._latest_id("models")
+
+    def promote(self, model: PersonalModel, bundle: Bundle) -> None:
+        values = (json.dumps(model.summary), model.last_stretch, bundle.to_bytes())
+        self._db.execute("INSERT INTO models VALUES (NULL, ?, ?, ?, NULL)", values)
+        kept = "SELECT version FROM models ORDER BY version DESC LIMIT ?"
+        self._db.execute(f"DELETE FROM models WHERE version NOT IN ({kept})", (_KEPT_MODELS,))
+
+    def roll_back(self, version: int | None = None) -> None:
+        """Remove the latest model. With a `version`, only if it is that one."""
+        if (model := self.latest_model()) is None:
+            raise EmoedgeError(code="no_model_to_undo")
+        if version not in (None, model.summary["version"]):
+            raise EmoedgeError(code="model_changed")
+        self._db.execute(f"DELETE FROM models WHERE {_LATEST}")
+        last_stretch = self._one("SELECT max(id) FROM stretches") or 0
+        self.set_fact("undone", self.undone | dict.fromkeys(model.labels, last_stretch))
+
+    @property
+    def undone(self) -> dict[str, int]:
+        """For each label that was rolled back and not learnt since: the last stretch by then."""
+        return dict(self.fact("undone") or {})
+
+    def last_minute_of(self, version: int) -> int | None:
+        """The last in which this model ran."""
+        query = "SELECT minute FROM minutes WHERE model = ? ORDER BY minute DESC LIMIT 1"
+        found: int | None = self._one(query, version)
+        return found
+
+    def set_model_aside(self, why: Mapping[str, Any] | None) -> None:
+        """None puts the latest model back into use."""
+        query = f"UPDATE models SET set_aside = ? WHERE {_LATEST}"
+        self._db.execute(query, (why and json.dumps(why),))
+
+    def why_set_aside(self) -> dict[str, Any] | None:
+        """`time` and `reason`, if the latest model was set aside."""
+        found = self._one(f"SELECT set_aside FROM models WHERE {_LATEST}")
+        return json.loads(found) if found else None
+
     # Steps of the clock
 
     def follow_clock(self, run: str, offset: float) -> None:
@@ -454,6 +557,10 @@ class Tables(ModelTables):
     def _used_bytes(self) -> int:
         pages = self._one("PRAGMA page_count") - self._one("PRAGMA freelist_count")
         return int(pages * self._one("PRAGMA page_size"))
+
+    def _one(self, query: str, *values: Any) -> Any:
+        rows = self._all(query, *values)
+        return rows[0][0] if rows else None
 
     def _all(self, query: str, *values: Any) -> list[Any]:
         return self._db.execute(query, values).fetchall()
