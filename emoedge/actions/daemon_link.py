@@ -11,8 +11,8 @@ from typing import Any, Protocol
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.text import parse_json
 from emoedge.wearers.storage.folder import Wearers
-from emoedge.wearers.storage.locking import is_training
 from emoedge.wearers.storage.status import NOT_LIVE, LiveStatus
+from emoedge.wearers.storage.training_lock import is_training
 
 SOCKETS = "run"
 """The folder, in the state folder, in which each running daemon has a socket."""

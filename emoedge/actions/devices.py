@@ -11,7 +11,7 @@ from pydantic import Field
 from emoedge.actions.checks import json_lines
 from emoedge.actions.context import ApplianceContext
 from emoedge.actions.people import with_notice
-from emoedge.actions.settings import Draft, edited_settings, running_setup
+from emoedge.actions.settings import SettingsDraft, edited_settings, running_setup
 from emoedge.config import DeviceConfig, Setup
 from emoedge.config.settings import MOST_DEVICES, SOURCE, AddedDevice, DeviceName, Text
 from emoedge.contracts.errors import EmoedgeError
@@ -141,13 +141,13 @@ def remove_device(context: ApplianceContext, request: RemoveRequest) -> DeviceRe
     return {"id": request.id}
 
 
-def _change(draft: Draft, device: str, **values: object) -> None:
+def _change(draft: SettingsDraft, device: str, **values: object) -> None:
     old = _added_device(draft, device)
     new = old.model_copy(update=values)
     draft.update(devices=tuple(new if one == old else one for one in draft.settings.devices))
 
 
-def _added_device(draft: Draft, wanted: str) -> AddedDevice:
+def _added_device(draft: SettingsDraft, wanted: str) -> AddedDevice:
     if any(device.id == wanted for device in draft.setup.file.device):
         raise EmoedgeError(code="headband_in_file")
     for device in draft.settings.devices:

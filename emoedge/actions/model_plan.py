@@ -11,7 +11,7 @@ from emoedge.models.library import Library
 from emoedge.models.model import Model
 from emoedge.pipeline.pipeline import observer_for
 from emoedge.wearers.storage.model_choices import ModelChoices
-from emoedge.wearers.storage.model_tables import PersonalBundle
+from emoedge.wearers.storage.store import PersonalBundle
 
 PERSONAL = "personal"
 

@@ -105,7 +105,7 @@ def _broker(setup: Setup, trouble: Message | None) -> BrokerSettings | None:
 
 
 @dataclass
-class Draft:
+class SettingsDraft:
     setup: Setup
     """As it stands before the change."""
     settings: Settings
@@ -127,14 +127,14 @@ def config_file(context: ApplianceContext) -> Path:
 
 
 @contextmanager
-def edited_settings(context: ApplianceContext) -> Iterator[Draft]:
+def edited_settings(context: ApplianceContext) -> Iterator[SettingsDraft]:
     """The draft is saved and put to use after the block. If the daemon refuses, it is undone."""
     with _locked_settings(context):
         # Read anew, as the reload will: the file may have been edited since the last one.
         setup = load_setup(config_file(context), context.registry)
         if setup.config.data_folder.resolve() != context.state_dir.resolve():
             raise EmoedgeError(code="state_folder_changed")
-        draft = Draft(setup, setup.settings)
+        draft = SettingsDraft(setup, setup.settings)
         yield draft
         _save(context, draft.settings)
 

@@ -46,8 +46,10 @@ def read_options(arguments: argparse.Namespace) -> "ReadOptions":
             Flags, {key: getattr(arguments, f"read_{key}", None) for key in _FLAGS}
         )
     except EmoedgeError as error:
-        key, _, problem = str(error).partition(":")
-        raise EmoedgeError(f"{_flag(prefix + key)}:{problem}") from None
+        if error.code != "invalid_argument":
+            raise
+        flag = _flag(prefix + error.params["key"])
+        raise EmoedgeError(f"{flag}: {error.params['cause']}") from None
 
 
 def recording_from(arguments: argparse.Namespace) -> "Recording":

@@ -70,13 +70,13 @@ class Setup:
             try:
                 self._add_device(added, registry)
             except EmoedgeError as error:
-                left_out = Message("setup.headband_left_out", id=added.id, cause=_cause(error))
+                left_out = Message("setup.headband_left_out", id=added.id, cause=error)
                 self.warning_messages.append(left_out)
         if settings.broker and SINK not in self.file.sink:
             try:
                 self._add_broker(settings.broker, registry)
             except EmoedgeError as error:
-                self.warning_messages.append(Message("setup.broker_left_out", cause=_cause(error)))
+                self.warning_messages.append(Message("setup.broker_left_out", cause=error))
 
     def _add_device(self, added: AddedDevice, registry: Registry) -> None:
         table = {"address": added.address, **({"pulse": True} if added.pulse else {})}
@@ -98,11 +98,6 @@ class Setup:
         self.sink_options[SINK] = registry.sinks.options(SINK, table)
         self.config = self.config.model_copy(update={"sink": {**self.config.sink, SINK: table}})
         self.settings = self.settings.model_copy(update={"broker": broker})
-
-
-def _cause(error: EmoedgeError) -> str:
-    """Without its remedy, which is for a file."""
-    return str(error).partition(";")[0]
 
 
 def _check_exists(catalogue: Catalogue[Any], name: str, key: str) -> None:

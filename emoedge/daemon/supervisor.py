@@ -19,9 +19,9 @@ from emoedge.daemon.attention import AttentionFile
 from emoedge.daemon.control_socket import control_socket
 from emoedge.daemon.device import Device, DeviceHooks
 from emoedge.daemon.loading import load_all
-from emoedge.daemon.notify import Notifier
 from emoedge.daemon.request_router import RequestRouter
 from emoedge.daemon.sinks import Sinks
+from emoedge.daemon.watchdog import Notifier
 from emoedge.daemon.wearer_service import WearerService
 from emoedge.journal import recover
 from emoedge.models.model import Model

@@ -74,6 +74,8 @@ def test_a_reload_survives_a_fault_of_any_kind(appliance, monkeypatch):
 
 def test_calibration_gives_up_early_without_signal(appliance, command, monkeypatch):
     appliance.ask("a", "enrol")
+    assert "not being worn" in command("wearer", "calibrate", "rose", refused=True)
+    appliance.wear("a", map(numbered_second, range(4)))  # worn, but still warming up
     slept = []
 
     class Clock:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from emoedge.wearers.storage.model_tables import PersonalModel
+from emoedge.wearers.storage.store import PersonalModel
 from tests.support.appliance import Appliance, manual, numbered_second
 
 

@@ -19,7 +19,7 @@ from emoedge.api import (
     replies,
 )
 from emoedge_plugins.sinks.page.cards import Card, make_card
-from emoedge_plugins.sinks.page.trace import Trace
+from emoedge_plugins.sinks.page.trace import TraceBuffer
 
 _STALE_SECONDS = 5.0  # a reading is due each second, and a busy Pi may be a few late
 _CONTACT_SECONDS = 3  # the fewest whose median hides one odd second
@@ -31,7 +31,7 @@ class _Headband:
     def __init__(self, info: DeviceInfo) -> None:
         self.info = info
         self.health: Mapping[str, Any] = {}
-        self._trace = Trace(info.stream)
+        self._trace = TraceBuffer(info.stream)
         self._summary = Summary()  # so that the page and a hub never disagree
         self._contacts: deque[Mapping[str, Contact]] = deque(maxlen=_CONTACT_SECONDS)
         self._heard = float("-inf")

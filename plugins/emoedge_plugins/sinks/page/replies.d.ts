@@ -635,6 +635,7 @@ export interface TrainReply {
 
 export interface UndoReply {
   undone: MarkReply;
+  marks?: number;
 }
 
 export interface Verdict {

@@ -12,7 +12,7 @@ _PULSE_RATE = 32
 _PULSE_GAP = 0.25  # seconds without a sample, across which no line is drawn
 
 
-class Trace:
+class TraceBuffer:
     """The caller holds a lock."""
 
     def __init__(self, stream: StreamInfo) -> None:

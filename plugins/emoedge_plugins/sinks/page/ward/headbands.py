@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from emoedge.api import format_time
 from emoedge_plugins.sinks.page.cards import Card, make_card
 from emoedge_plugins.sinks.page.ward.reports import (
-    HealthReport,
-    StateReport,
-    SummaryReport,
+    RemoteHealth,
+    RemoteState,
+    RemoteSummary,
     read_report,
 )
 
@@ -26,8 +26,8 @@ class RemoteHeadband:
 
     def __init__(self, node: str, device: str, now: float) -> None:
         self._node, self._device = node, device
-        self._identity = HealthReport()  # the last sound health: it names a dead headband too
-        self._health: HealthReport | None = None
+        self._identity = RemoteHealth()  # the last sound health: it names a dead headband too
+        self._health: RemoteHealth | None = None
         self._since: dict[str, str] = {}  # for the kinds of attention that are judged here
         self._leads: deque[float] = deque(maxlen=_CLOCK_STATES)
         self.reset(now)
@@ -48,8 +48,8 @@ class RemoteHeadband:
 
     def reset(self, now: float) -> None:
         """After the appliance, or our own connection, has been away."""
-        self._state: StateReport | None = None
-        self._summary: SummaryReport | None = None
+        self._state: RemoteState | None = None
+        self._summary: RemoteSummary | None = None
         self._summary_at = self._heard_at = now
         self._heard = False
 
@@ -60,15 +60,15 @@ class RemoteHeadband:
 
     def hear(self, kind: str, payload: bytes, retained: bool, now: float) -> None:
         if kind == "health":
-            self._health = read_report(HealthReport, payload)
+            self._health = read_report(RemoteHealth, payload)
             self._identity = self._health or self._identity
         elif retained:  # no appliance retains a state, and its age cannot be told
             return
         elif kind == "summary":
-            self._summary, self._summary_at = read_report(SummaryReport, payload), now
+            self._summary, self._summary_at = read_report(RemoteSummary, payload), now
             if self._summary:
                 self._heard, self._heard_at = True, now
-        elif state := read_report(StateReport, payload):
+        elif state := read_report(RemoteState, payload):
             latest = [report.offset for report in (self._state, self._summary) if report]
             if state.offset - 1 not in latest and state.offset not in latest:
                 self._summary = None  # messages were lost, and a change may have been among them
@@ -102,7 +102,7 @@ class RemoteHeadband:
             legacy=self.api_version == 1,
         )
 
-    def _attention(self, online: bool, health: HealthReport | None) -> list[dict[str, str]]:
+    def _attention(self, online: bool, health: RemoteHealth | None) -> list[dict[str, str]]:
         if health and health.attention is not None:
             self._since = {}
             return [entry.model_dump(exclude_none=True) for entry in health.attention]

@@ -58,7 +58,7 @@ class _Attention(_Report):
     cause: _Word | None = None
 
 
-class _Body(_Report):
+class _SteadyBody(_Report):
     pulse: float | None = None
     blinks_per_minute: float | None = None
     movement: float | None = None
@@ -70,24 +70,24 @@ class _Message(_Report):
     params: Annotated[dict[str, Any], AfterValidator(_plain_json)]
 
 
-class StateReport(_Report):
+class RemoteState(_Report):
     time: datetime | None = None
     offset: float
     contact: Annotated[dict[_Word, Contact], Field(max_length=_MOST_ELECTRODES)]
 
 
-class SummaryReport(StateReport):
+class RemoteSummary(RemoteState):
     state: _Word
     reason: _Word | None
     episode: _Episode | None = None
-    body: _Body | None = None
+    body: _SteadyBody | None = None
     model: _Model
     worn: bool | None
     fit: Literal["good", "fair", "poor"] | None
     paused: bool
 
 
-class HealthReport(_Report):
+class RemoteHealth(_Report):
     name: _Text | None = None
     model: _Model | None = None
     origin: _Word | None = None
