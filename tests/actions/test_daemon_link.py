@@ -75,7 +75,9 @@ def test_a_reload_survives_a_fault_of_any_kind(appliance, monkeypatch):
 def test_calibration_gives_up_early_without_signal(appliance, command, monkeypatch):
     appliance.ask("a", "enrol")
     assert "not being worn" in command("wearer", "calibrate", "rose", refused=True)
-    appliance.wear("a", map(numbered_second, range(4)))  # worn, but still warming up
+    spoilt = numbered_second(0)
+    spoilt[100:140] = float("nan")  # worn, but too much of it is lost
+    appliance.wear("a", [spoilt] * 4)
     slept = []
 
     class Clock:
