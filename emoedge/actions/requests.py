@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from emoedge.actions import history
+from emoedge.actions import marks
 from emoedge.actions.context import ApplianceContext, Reply, Target
 from emoedge.actions.table import ACTIONS, Action, Scope
 from emoedge.contracts.errors import EmoedgeError, suggestion
@@ -68,7 +68,7 @@ def ask_of_device(context: ApplianceContext, device: str, request: Request) -> R
     def perform() -> Reply:
         target = Target(wearer, device, request.asked_at, request_id=key)
         if meant is not None and meant != wearer:
-            if not history.wore(context, meant, device, request.arguments, request.asked_at):
+            if not marks.wore(context, meant, device, request.arguments, request.asked_at):
                 raise _wearer_changed(context, meant, wearer)
             # It was tapped before the handover, and has only now arrived.
             target = _by_name(context, meant, request, key)

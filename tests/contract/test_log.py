@@ -4,6 +4,7 @@ from emoedge.cli.main import main
 from emoedge.contracts.messages import Message
 from tests.support.appliance import manual, numbered_second
 from tests.support.commands import wait_until
+from tests.support.replies import check_reply
 from tests.support.served import Served
 
 
@@ -32,7 +33,7 @@ def test_a_restore_says_whom_it_replaced(served):
     served.call("backup")
     (file,) = served.state_dir.glob("tmp/*/*.zip")
     path, headers = "/api/manager/restore?replace=true", {"Content_Type": "application/zip"}
-    assert served.fetch(path, file.read_bytes(), served.key, **headers).status == 200
+    check_reply("restore", served.fetch(path, file.read_bytes(), served.key, **headers).json)
     assert entries(served)[-1] == ("phone", "restore", "in place of the wearer of Room 1")
 
 

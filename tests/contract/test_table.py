@@ -16,7 +16,7 @@ from tests.support.page import TOKEN
 from tests.support.replies import check_reply
 from tools.generate import generated
 
-# These need a radio, a broker, an episode or a model. Their own tests check their replies.
+# These need a radio, a broker, a file, an episode, a model or a terminal.
 ELSEWHERE = {"scan", "doctor", "test_broker", "restore", "review", "rollback", "erase"}
 
 
