@@ -4,7 +4,7 @@ STANDALONE := $(BIN)/pytest -m standalone
 BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python
 
 .PHONY: demo test lint test-wheel test-tflite test-torch test-imports test-install test-page test-hass test-vm
-.PHONY: generate models accuracy episodes blinks pulse bench soak
+.PHONY: generate models accuracy episodes blinks pulse crowd bench soak
 
 demo: .venv/has-demo
 	@$(BIN)/emoedge demo $(ARGS)
@@ -61,6 +61,9 @@ blinks: .venv/has-test
 
 pulse: .venv-bench/ready
 	$(BENCH) -m bench.pulse $(ARGS)
+
+crowd: .venv/has-test
+	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m bench.wearers.crowd $(ARGS)
 
 bench: .venv-bench/ready
 	$(BENCH) -m bench.speed $(ARGS)
