@@ -3,6 +3,7 @@
 import io
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -41,6 +42,12 @@ class ReportRequest(Options):
 
 class TableRequest(Options):
     wearer: Name
+    out: Path
+
+
+class FeatureTableRequest(Options):
+    wearer: Name | None = None
+    """None for everyone."""
     out: Path
 
 
@@ -88,11 +95,15 @@ def report(context: ApplianceContext, request: ReportRequest) -> ReportReply:
 
 def personal_data(context: ApplianceContext, request: TableRequest) -> TableReply:
     # Without the byte-order mark, Excel garbles every letter beyond ASCII.
-    return _to_file(context, request, write_personal_data, "utf-8-sig")
+    return _to_file(
+        context, request.out, partial(write_personal_data, context, request.wearer), "utf-8-sig"
+    )
 
 
-def feature_table(context: ApplianceContext, request: TableRequest) -> TableReply:
-    return _to_file(context, request, write_feature_table, "utf-8")
+def feature_table(context: ApplianceContext, request: FeatureTableRequest) -> TableReply:
+    return _to_file(
+        context, request.out, partial(write_feature_table, context, request.wearer), "utf-8"
+    )
 
 
 def write_personal_data(context: ApplianceContext, wearer: str, file: TextIO) -> TableReply:
@@ -103,11 +114,16 @@ def write_personal_data(context: ApplianceContext, wearer: str, file: TextIO) ->
     return {"wearer": wearer, "rows": rows, "name": _file_name(context, wearer, "data.csv")}
 
 
-def write_feature_table(context: ApplianceContext, wearer: str, file: TextIO) -> TableReply:
+def write_feature_table(context: ApplianceContext, wearer: str | None, file: TextIO) -> TableReply:
     from emoedge.report import feature_table
 
-    store, name = _flushed_store(context, wearer), _file_name(context, wearer, "features.csv")
-    rows, lost = feature_table.write_feature_table(store, wearer, Calendar(context.zone), file)
+    stores = {
+        one: _enrolled_store(context, one)
+        for one in ([wearer] if wearer else context.wearers.ids())
+    }
+    context.flush()
+    rows, lost = feature_table.write_feature_table(stores, Calendar(context.zone), file)
+    name = _file_name(context, wearer, "features.csv")
     reply: TableReply = {"wearer": wearer, "rows": rows, "name": name}
     if lost:
         notice = Message("export.minutes_lost", count=lost)
@@ -116,14 +132,11 @@ def write_feature_table(context: ApplianceContext, wearer: str, file: TextIO) ->
 
 
 def _to_file(
-    context: ApplianceContext,
-    request: TableRequest,
-    write: Callable[[ApplianceContext, str, TextIO], TableReply],
-    encoding: str,
+    context: ApplianceContext, out: Path, write: Callable[[TextIO], TableReply], encoding: str
 ) -> TableReply:
-    with output_file(context.state_dir, request.out, ".csv") as draft:
+    with output_file(context.state_dir, out, ".csv") as draft:
         text = io.TextIOWrapper(draft.file, encoding, errors="replace", newline="")
-        reply = write(context, request.wearer, text)
+        reply = write(text)
         text.detach()
     return reply
 

@@ -151,8 +151,9 @@ class _Contents:
             return True
         try:
             earlier = read_manifest(path)
-        except (EmoedgeError, OSError):  # it is no backup
-            return path == self._out and not self.left_out
+        except (EmoedgeError, OSError) as error:  # it is no backup, or a later version's
+            newer = isinstance(error, EmoedgeError) and error.code == "backup_newer"
+            return path == self._out and not (self.left_out or newer)
         coverage = earlier.coverage or Coverage()
         if len(self.left_out) > coverage.parts_left_out:
             return False

@@ -75,6 +75,19 @@ def test_a_row_has_its_time_session_mark_state_and_body_and_the_trainer_reads_th
         assert np.array_equal(now.values, before.values)
 
 
+def test_one_table_can_hold_everyone(ada, state_dir, tmp_path):
+    context = appliance(state_dir)
+    context.wearers.enrol("cy")
+    for store in (ada, context.wearers.enrol("bob")):
+        with store.open(write=True) as tables:
+            add_signal(tables, NOON, 1, "live")
+    assert act(context, "feature_table", out=(out := tmp_path / "all.csv"))["rows"] == 120
+    assert {row["subject"] for row in csv.DictReader(out.read_text().splitlines())} == {
+        "ada",
+        "bob",
+    }
+
+
 def test_it_goes_on_past_a_damaged_minute_and_says_so(ada, export):
     with ada.open(write=True) as tables:
         add_signal(tables, NOON, 3, "live")

@@ -18,7 +18,8 @@ class ReportReply(ExportReply):
 
 
 class TableReply(ExportReply):
-    wearer: str
+    wearer: str | None
+    """Null for a table of everyone."""
     rows: int
     notice: NotRequired[str]
     messages: NotRequired[list[MessageDict]]
