@@ -16,7 +16,8 @@ from emoedge.dsp.cutting import Cutter, settling_seconds
 from emoedge.dsp.observing import Frame, Observer
 from emoedge.dsp.quality import QualityGate
 from emoedge.registry import installed_plugins
-from emoedge_train.data.sets import Part, Segment, Signal
+from emoedge_train.data.sets import Part, Precomputed, Segment, Signal, Sitting
+from emoedge_train.features.sittings import track_sitting
 from emoedge_train.features.smoothing import track
 from emoedge_train.features.windows import CONTACTS, Frames
 
@@ -35,14 +36,32 @@ class Request:
 
 
 def observe_part(request: Request, layout: Layout) -> tuple[list[Segment], Frames]:
-    found: list[tuple[Segment, Frames]] = []
+    segments: list[Segment] = []
+    numbered = []
     for piece in request.part.read():
-        if isinstance(piece, Signal):
-            found += _observe_signal(_with_stand_ins(piece, request.stand_ins), request, layout)
-        else:
-            found.append((piece.segment, _track_precomputed(piece.values, request, layout)))
-    numbered = [replace(one, segment=one.segment + index) for index, (_, one) in enumerate(found)]
-    return [segment for segment, _ in found], Frames.joined(numbered)
+        for its_segments, frames in _observe_piece(piece, request, layout):
+            numbered.append(replace(frames, segment=frames.segment + len(segments)))
+            segments += its_segments
+    return segments, Frames.joined(numbered)
+
+
+def _observe_piece(
+    piece: Signal | Precomputed | Sitting, request: Request, layout: Layout
+) -> Iterator[tuple[Sequence[Segment], Frames]]:
+    """Frames, each time with the segments that they count from 0."""
+    if isinstance(piece, Signal):
+        signal = _with_stand_ins(piece, request.stand_ins)
+        yield from (([one], frames) for one, frames in _observe_signal(signal, request, layout))
+    elif isinstance(piece, Sitting):
+        yield piece.segments, track_sitting(piece, _rows(request, layout), request.preparation)
+    else:
+        yield [piece.segment], _track_precomputed(piece.values, request, layout)
+
+
+def _rows(request: Request, layout: Layout) -> list[int]:
+    """Where the wanted channels lie among those of stored features."""
+    names = [request.stand_ins.get(name, name) for name in layout.channels]
+    return [request.part.channels.index(name) for name in names]
 
 
 class _Run:
@@ -135,8 +154,7 @@ def _stacked(frames: Sequence[Frame], landmarks: Sequence[int], layout: Layout) 
 
 def _track_precomputed(given: Array, request: Request, layout: Layout) -> Frames:
     """There is no signal to judge, and so no gate and nothing to warm up."""
-    names = [request.stand_ins.get(name, name) for name in layout.channels]
-    rows = [request.part.channels.index(name) for name in names]
+    rows = _rows(request, layout)
     raw = np.tile(given[:, rows].astype(float), len(layout.features))
     present = np.isfinite(raw).all(axis=2)
     raw[~present] = np.nan
