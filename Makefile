@@ -1,16 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -rs
+CORE := access actions contract learning muse pipeline promises report study text
 STANDALONE := $(BIN)/pytest -m standalone
 BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python
 
-.PHONY: demo test lint test-wheel test-tflite test-torch test-imports test-install test-page test-hass test-vm
+.PHONY: demo test test-core lint test-wheel test-tflite test-torch test-imports test-install test-page test-hass test-vm
 .PHONY: generate models accuracy episodes blinks pulse crowd bench soak
 
 demo: .venv/has-demo
 	@$(BIN)/emoedge demo $(ARGS)
 
 test: .venv/has-test
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -rs $(ARGS)
+	$(PYTEST) $(ARGS)
+
+test-core: .venv/has-test-core
+	$(PYTEST) $(addprefix tests/,$(CORE)) $(ARGS)
 
 lint: .venv/has-test node_modules/.package-lock.json
 	$(BIN)/ruff check
