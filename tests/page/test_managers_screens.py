@@ -15,7 +15,7 @@ def test_a_manager_sets_the_zone_the_periods_and_the_activities(ward, new_phone)
     phone = new_phone("de")
     phone.open(ward.link("manager", search="?manage=home"))
     phone.find("Speichern")
-    phone.page.get_by_label("Zeitzone", exact=True).select_option("Asia/Tokyo")
+    phone.page.get_by_role("combobox", name="Zeitzone").select_option("Asia/Tokyo")
     phone.page.get_by_label("eine pro Zeile").fill(" Musik\n\nKegeln \n")
     phone.page.get_by_label("Verlauf aufbewahren").fill("90")
     phone.tap("Speichern")
@@ -23,7 +23,7 @@ def test_a_manager_sets_the_zone_the_periods_and_the_activities(ward, new_phone)
     assert read_home(ward.state_dir).history_days is None
     phone.tap("Speichern und löschen")
     phone.see("Die Einstellungen sind gespeichert")
-    assert dict(read_home(ward.state_dir)) == {
+    assert read_home(ward.state_dir).model_dump(exclude={"version"}) == {
         "zone": "Asia/Tokyo",
         "activities": ("music", "Kegeln"),
         "history_days": 90,

@@ -9,11 +9,11 @@ from tests.support.served import Served
 
 
 def test_a_carer_works_on_a_neighbour_is_warned_of_namesakes_and_sees_it_die(
-    tmp_path, broker, phone
+    tmp_path, broker, phone, monkeypatch
 ):
-    elsewhere = {"EMOEDGE_STATE_DIR": str(tmp_path / "upstairs")}
+    monkeypatch.delenv("EMOEDGE_STATE_DIR")  # each has its own
     two = simulated("two", speed=1, wearer="oak")
-    neighbour = Daemon(tmp_path, two, port=broker.port, node="up", env=elsewhere)
+    neighbour = Daemon(tmp_path, two, port=broker.port, node="up", state_dir=tmp_path / "up")
     with neighbour, Served(tmp_path, port=broker.port) as here:
         phone.open(f"http://127.0.0.1:{here.port}/#code={here.access.invite('Night', 'manager')}")
         phone.tap("two", "Set up marking", "They agreed themselves")

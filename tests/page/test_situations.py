@@ -236,7 +236,8 @@ def test_the_page_follows_the_browser_and_can_be_switched(ward, new_phone):
     phone = new_phone("de", locale="de-AT")
     phone.open(ward.url)
     phone.see("2 brauchen Aufmerksamkeit")
-    phone.page.get_by_label("Sprache").select_option("日本語")
+    with phone.page.expect_navigation():
+        phone.page.get_by_label("Sprache").select_option("日本語")
     phone.see("要確認：2件")
     assert phone.run("() => document.documentElement.lang") == "ja"
     stranger = new_phone(locale="fr-FR")

@@ -76,8 +76,9 @@ class Unit(Daemon):
 @pytest.mark.standalone
 @pytest.mark.timeout(1500)
 def test_each_tap_is_one_mark_on_the_right_person_in_time_or_a_refusal_on_the_screen(
-    tmp_path, broker, phone
+    tmp_path, broker, phone, monkeypatch
 ):
+    monkeypatch.delenv("EMOEDGE_STATE_DIR")  # each has its own
     chance, taps, happened = random.Random(SEED), [], Counter()
     turns = {name: [(0.0, 0.0, wearers[0])] for name, (_, _, wearers) in HEADBANDS.items()}
     units = {node: Unit(tmp_path, node, broker) for node in ("down", "up")}

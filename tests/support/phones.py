@@ -34,7 +34,7 @@ _FIND = """(text) => {
     const usable = (node) => !(node.control ?? node).matches(":disabled, [aria-busy]");
     const exact = named.filter((node) => nameOf(node) === text);
     const found = (exact.length ? exact : named).find(usable);
-    found?.scrollIntoView({ block: "center" });
+    found?.scrollIntoView({ block: found.closest("#dock") ? "nearest" : "center" });
     return found?.control ?? found ?? null;
 }"""
 _CENTRE = """(node) => {
@@ -68,10 +68,10 @@ class Phone:
         """The page's words in this phone's language."""
         text = translate(f"ui.{key}", params, self.language)
         assert text != f"ui.{key}"
-        return text
+        return _plain(text)
 
     def text(self):
-        return self.run(_TEXT)
+        return _plain(self.run(_TEXT))
 
     def see(self, text):
         with suppress(AssertionError):
@@ -213,6 +213,10 @@ class WebKitPhone(Phone):
                 return json.load(got)["value"]
         except urllib.error.HTTPError as error:
             raise RuntimeError(error.read().decode()) from None
+
+
+def _plain(text):
+    return text.replace("\xa0", " ").replace("\xad", "")
 
 
 def _path(element):

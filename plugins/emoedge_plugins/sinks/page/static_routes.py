@@ -8,8 +8,8 @@ from pathlib import Path
 
 from aiohttp import web
 
-from emoedge.api import LANGUAGES, catalogue
-from emoedge_plugins.sinks.page.guards import Caller, Role
+from emoedge.api import LANGUAGES, Role, catalogue
+from emoedge_plugins.sinks.page.guards import Caller
 from emoedge_plugins.sinks.page.router import Route
 
 _FOLDER = Path(__file__).with_name("static")

@@ -84,7 +84,7 @@ function offerChoices() {
 
 /** The news of an enrolment hides the dialog's opener, either before it closes or after. */
 function focusMarking() {
-  if (meantWearer()?.isEnrolled) byId("mark-good").focus();
+  if (meantWearer()?.isEnrolled) byId("mark-good").focus({ preventScroll: true });
 }
 
 byId("consent-dialog").addEventListener("close", focusMarking);

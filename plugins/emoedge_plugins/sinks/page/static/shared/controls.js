@@ -161,6 +161,6 @@ for (const one of document.querySelectorAll("dialog")) {
   one.querySelector(".close")?.addEventListener("click", () => one.close());
   one.addEventListener("close", () => {
     // The button that opened it may be gone.
-    if (!document.activeElement?.closest("main, header, #dock")) byId("title").focus();
+    if (!document.activeElement?.closest("main, header, #dock")) byId("title").focus({ preventScroll: true });
   });
 }
