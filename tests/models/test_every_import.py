@@ -56,6 +56,9 @@ MODELS = {name: lambda name=name: made(name) for name in KINDS} | {
     "SVC, calibrated, one against the rest": lambda: made(
         "OneVsRestClassifier", estimator=MODELS["SVC, calibrated"]()
     ),
+    "SVC with probabilities, one against the rest": lambda: made(
+        "OneVsRestClassifier", estimator=made("SVC", probability=True)
+    ),
     "LinearSVC, one against the rest": lambda: made(
         "OneVsRestClassifier", estimator=made("LinearSVC")
     ),
@@ -78,6 +81,8 @@ REFUSED = {
     ("SVC, voting", 2): "turns round",
     ("SVC, one against the rest", 2): "turns round",
     ("SVC, one against the rest", 3): "turns round",
+    ("SVC with probabilities, one against the rest", 2): "by their probabilities",
+    ("SVC with probabilities, one against the rest", 3): "by their probabilities",
     ("LinearSVC, one against the rest", 2): "its member gives none",
     ("LinearSVC, one against the rest", 3): "its member gives none",
 }

@@ -170,6 +170,7 @@ def test_an_svc_in_an_ensemble_is_refused_until_it_is_calibrated(imported, moods
     ("model", "cause"),
     [
         (OneVsRestClassifier(LinearSVC()), "its member gives none"),
+        (OneVsRestClassifier(SVC(probability=True)), "by their probabilities"),
         (TunedThresholdClassifierCV(LogisticRegression(), cv=2), "leaves out the threshold"),
     ],
 )

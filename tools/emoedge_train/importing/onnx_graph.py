@@ -1,5 +1,7 @@
 """What an ONNX file tells without being run: its classes' names, and known faults of its export."""
 
+from typing import Any
+
 from emoedge.contracts.errors import EmoedgeError, require
 
 _PASS_ON = ("Identity", "Cast", "Reshape")
@@ -58,6 +60,11 @@ class OnnxGraph:
             raise EmoedgeError(
                 f"skl2onnx turns round the scores of an SVC within an ensemble; {_CALIBRATE}"
             )
+        if one_vs_rest and self._bare_svms():
+            raise EmoedgeError(
+                "a OneVsRestClassifier decides by its SVCs' scores, and skl2onnx by their "
+                f"probabilities, which differ; {_CALIBRATE}"
+            )
         if one_vs_rest and scores_add_up:
             raise EmoedgeError(
                 "skl2onnx takes the scores within a OneVsRestClassifier for probabilities, "
@@ -70,8 +77,11 @@ class OnnxGraph:
 
     def _has_two_class_svm(self) -> bool:
         """Whether there is one whose scores are used as they come, with no calibration."""
+        return any("prob_a" not in one and len(one["rho"].floats) == 1 for one in self._bare_svms())
+
+    def _bare_svms(self) -> list[dict[str, Any]]:
+        """The attributes of each SVM, unless a CalibratedClassifierCV wraps them."""
+        if self._has("uncal_probability"):
+            return []
         machines = (node for node in self._graph.node if node.op_type == "SVMClassifier")
-        settings = ({one.name: one for one in node.attribute} for node in machines)
-        return not self._has("uncal_probability") and any(
-            "prob_a" not in found and len(found["rho"].floats) == 1 for found in settings
-        )
+        return [{one.name: one for one in node.attribute} for node in machines]
