@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
+from emoedge.contracts.replies.ward import Away, AwayReason, CardAttention
 from emoedge.contracts.state import Reason
 
 AttentionKind: TypeAlias = Literal[
@@ -40,3 +41,26 @@ ATTENTION: Mapping[AttentionKind, AttentionRule] = {
     "consent_due": AttentionRule("The day for reviewing the wearer's consent has come"),
 }
 """Most urgent first."""
+
+HomeKind: TypeAlias = Literal["relay_silent", "backup_overdue"]
+
+HOME_ATTENTION: Mapping[HomeKind, AttentionRule] = {
+    "relay_silent": AttentionRule("A relay has fallen silent"),
+    "backup_overdue": AttentionRule("The last good backup is too old"),
+}
+"""Those that belong to no headband."""
+
+
+class AttentionDesk(Protocol):
+    """A running daemon's needs of attention. Any thread may use it."""
+
+    def report(self, kind: HomeKind, subjects: Mapping[str, str | None]) -> None:
+        """Say for which subjects a need holds now, each with the name to show."""
+
+    def acknowledge(
+        self, device: str, kind: str, by: str | None, since: str | None
+    ) -> CardAttention: ...
+
+    def set_away(
+        self, device: str, reason: AwayReason | None, minutes: int, by: str | None
+    ) -> Away | None: ...

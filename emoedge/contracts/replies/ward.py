@@ -5,6 +5,7 @@ from typing import Literal, NotRequired, TypedDict
 from emoedge.contracts.messages import MessageDict
 
 Grade = Literal["good", "fair", "poor"]
+AwayReason = Literal["out", "charging"]
 
 
 class CardModel(TypedDict):
@@ -20,12 +21,38 @@ class CardEpisode(TypedDict):
     since: float
 
 
+class Acknowledgement(TypedDict):
+    by: str | None
+    time: str
+
+
+class Away(TypedDict):
+    """A carer has said why there is no signal, so that asks for no attention."""
+
+    reason: AwayReason
+    since: str
+    until: str
+    by: str | None
+
+
+class AwayReply(TypedDict):
+    away: Away | None
+
+
 class CardAttention(TypedDict):
     kind: str
     """One of `ATTENTION`; or, for another appliance, `offline` or a kind of a later version."""
     since: str
     cause: NotRequired[str]
     """Of distress: `mark` or `episode`."""
+    acknowledged: NotRequired[Acknowledgement]
+
+
+class HomeAttention(CardAttention):
+    """A need that belongs to no headband. Its kind is one of `HOME_ATTENTION`."""
+
+    subject: str
+    name: str | None
 
 
 class CardElectrode(TypedDict):

@@ -42,6 +42,11 @@ export interface Replies {
   log: Log;
 }
 
+export interface Acknowledgement {
+  by: string | null;
+  time: string;
+}
+
 export interface AssignReply {
   notice?: string;
   messages?: MessageDict[];
@@ -128,6 +133,7 @@ export interface CardAttention {
   kind: string;
   since: string;
   cause?: string;
+  acknowledged?: Acknowledgement;
 }
 
 export interface CardBody {
@@ -576,7 +582,7 @@ export interface SignedIn {
 
 export interface TableReply {
   name: string;
-  wearer: string;
+  wearer: string | null;
   rows: number;
   notice?: string;
   messages?: MessageDict[];
