@@ -14,6 +14,7 @@ from emoedge.actions.daemon_link import DaemonLink, SocketLink
 from emoedge.actions.model_plan import ModelPlan
 from emoedge.config import DeviceConfig, Setup, load_setup
 from emoedge.config.home import home_zone, read_home
+from emoedge.contracts.attention import AttentionDesk
 from emoedge.contracts.errors import EmoedgeError, suggest
 from emoedge.contracts.messages import Message
 from emoedge.contracts.signal import StreamInfo
@@ -90,6 +91,8 @@ class ApplianceContext:
         self.withdrawals = Withdrawals(self.files, self.wearers, self.assignments)
         self.streams: dict[str, StreamInfo] = {}
         """Of the devices whose source has been created."""
+        self.attention: AttentionDesk | None = None
+        """A running daemon's needs of attention."""
         self.sink_problem: Callable[[str], Message | None] = lambda sink: None
         """What a running sink says is wrong."""
 

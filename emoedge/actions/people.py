@@ -28,6 +28,7 @@ from emoedge.contracts.replies.people import (
 )
 from emoedge.wearers.storage.database import StoreError
 from emoedge.wearers.storage.marks import PersonName, UnixTime, time_text
+from emoedge.wearers.storage.raw import RawSignal
 from emoedge.wearers.storage.status import consent_status
 
 _ALIKE = 0.75  # difflib's ratio for one slip in four letters, as in `rsoe`
@@ -229,13 +230,15 @@ def _listed(context: ApplianceContext, wearer: str) -> ListedWearer:
         "person": None,
         "device": device,
         "paused": context.pauses.is_paused(wearer, device),
+        "raw": None,
         "consent": None,
         "review_due": False,
     }
     try:
-        with context.wearers.store(wearer).open() as tables:
+        with (store := context.wearers.store(wearer)).open() as tables:
             listed["wearer_name"], listed["person"] = tables.name, tables.person
-            return {**listed, **consent_status(tables, today)}
+            listed = {**listed, **consent_status(tables, today)}
+        return {**listed, "raw": RawSignal(store).status()}
     except StoreError as error:
         message = error.message.to_dict()
         return {**listed, "store_error": error.problem, "store_error_message": message}

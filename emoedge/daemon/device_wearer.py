@@ -127,6 +127,7 @@ class DeviceWearer:
         problem = problem or session.problem
         if problem and problem != view.store_message:
             log.error("%s: %s", self.config.id, problem, extra={"device": self.config.id})
+        consents = filter(None, (session.consent, session.raw_consent))
         versions = {**installed, **self._configured_file}
         plan = ModelPlan.make(
             self.config, self._wearer, session.personal, context.choices, versions
@@ -142,7 +143,7 @@ class DeviceWearer:
                 distress_marked=session.distress_marked,
                 enrolled=session.store is not None,
                 name=session.name,
-                consent_due=bool(session.consent) and is_due(session.consent, context.today()),
+                consent_due=any(is_due(one, context.today()) for one in consents),
                 store_message=problem,
                 disk_message=disk,
             )

@@ -68,7 +68,7 @@ class WearerService:
         self._trainings = TrainingQueue(context.options, self.refresh_soon)
         self._questions = Questions()
         self._retention_clock = by = RetentionClock(context.files)
-        self._pruning = Pruning(context.wearers, by, context.periods, context.options.max_megabytes)
+        self._pruning = Pruning(context.wearers, by, context.periods, context.options)
         self._scrubbing = Scrubbing(context.wearers)
         last_ran = self._local(by.seen) if by.seen else None
         self._nightly = NightlyTraining(

@@ -169,7 +169,7 @@ def test_erase_leaves_nothing_and_lets_nothing_cross_to_a_new_enrolment(
     run("emoedge", "wearer", "erase", "ada-lovelace")
     assert not any((tmp_path / "same-blocks").read_bytes())
     left = {path.name: path.read_text() for path in state_dir.rglob("*") if path.is_file()}
-    assert left.keys() == {"wearer", "log.jsonl"}
+    assert left.keys() == {"wearer", "log.jsonl", "departed"}
     assert "ada-lovelace" not in str(left)
     assert context.assignments.wearer_of("room").startswith("guest-")
     again = wearers.enrol("ada-lovelace")

@@ -24,6 +24,14 @@ class ConsentStatus(TypedDict):
     review_due: bool
 
 
+class RawStatus(TypedDict):
+    """Of a wearer whose raw signal is kept."""
+
+    consent: ConsentRecord
+    seconds: int
+    megabytes: float
+
+
 class EnrolReply(Noticed):
     wearer: str
     enrolled: bool
@@ -72,6 +80,7 @@ class ListedWearer(ConsentStatus):
     person: str | None
     device: str | None
     paused: bool
+    raw: RawStatus | None
     store_error: NotRequired[str]
     store_error_message: NotRequired[MessageDict]
 

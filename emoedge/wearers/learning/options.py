@@ -27,8 +27,11 @@ class LearningOptions(Options):
     """How much of the unmarked time `pu-forest` takes to be like the marked moments."""
     selector: Choice | None = None
     retention_days: float = Field(default=30, gt=0)
+    """For signal, unless a manager has set a period."""
     max_megabytes: float = Field(default=200, ge=1)
     """For each wearer."""
+    raw_megabytes: float = Field(default=500, ge=1)
+    """Besides, for each wearer who has consented to keeping raw signal."""
 
     @field_validator("nightly", mode="plain")
     @classmethod

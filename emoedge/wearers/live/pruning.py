@@ -8,9 +8,11 @@ from contextlib import suppress
 from itertools import islice
 
 from emoedge.contracts.errors import EmoedgeError
+from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.storage import clock
 from emoedge.wearers.storage.database import StoreError
 from emoedge.wearers.storage.folder import Wearers
+from emoedge.wearers.storage.raw import RawSignal
 from emoedge.wearers.storage.retention import Periods, RetentionClock
 
 log = logging.getLogger(__name__)
@@ -23,12 +25,16 @@ _SCRUBBED_AT_ONCE = 1000  # stretches: a month of one wearer takes seven minutes
 
 class Pruning:
     def __init__(
-        self, wearers: Wearers, by: RetentionClock, periods: Callable[[], Periods], megabytes: float
+        self,
+        wearers: Wearers,
+        by: RetentionClock,
+        periods: Callable[[], Periods],
+        options: LearningOptions,
     ) -> None:
         self._wearers = wearers
         self._clock = by
         self._periods = periods
-        self._megabytes = megabytes
+        self._options = options
         self._waiting: deque[str] = deque()
         self._due = 0.0
         self._in_force: Periods | None = None
@@ -49,7 +55,8 @@ class Pruning:
                     with store.open(write=True) as tables:
                         if periods:
                             tables.remove_expired(now, *periods)
-                        tables.remove_excess(self._megabytes)
+                        tables.remove_excess(self._options.max_megabytes)
+                    RawSignal(store).trim(self._options.raw_megabytes)
                 except StoreError as error:
                     log.warning("a wearer's upkeep is put off: %s", error.problem)
 

@@ -6,12 +6,12 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
 from emoedge.contracts.replies.learning import GuidedPrompt
-from emoedge.contracts.signal import StreamInfo
+from emoedge.contracts.replies.people import ConsentRecord
+from emoedge.contracts.signal import Array, StreamInfo
 from emoedge.dsp.baseline import Baseline
 from emoedge.wearers.learning.guided import Calibration
 from emoedge.wearers.learning.options import LearningOptions
@@ -27,6 +27,7 @@ from emoedge.wearers.storage.episodes import (
     StoredEpisode,
 )
 from emoedge.wearers.storage.marks import DISTRESS, LIVE, Mark
+from emoedge.wearers.storage.raw import RawSignal
 from emoedge.wearers.storage.store import PersonalBundle, Store, Tables
 from emoedge.wearers.storage.stretches import Collector, Sample
 
@@ -37,6 +38,7 @@ _UNWRITTEN_STRETCHES = 120
 _UNWRITTEN_MINUTES = 5000
 _LATE_SECONDS = 3.0  # a second's analysis takes less, so a label further off is by another clock
 _DAY = 86_400
+_DOUBTFUL_SECONDS = 2  # after a consent, these may have begun before it
 # Seconds since the headband was last on the head, for a guided session to start and to go on.
 _WORN_TO_START, _WORN_TO_GO_ON = 5, 20
 
@@ -50,6 +52,8 @@ class KeptSecond:
     baseline: Baseline | None = None
     episode: StoredEpisode | None = None
     model: int = NO_MODEL
+    eeg: Array | None = None
+    """As it came. It goes no further without the consent for raw signal."""
     uptime: float = field(default_factory=clock.uptime)
 
 
@@ -66,7 +70,10 @@ class WearerSession:
         self.store = store
         self.inbox: deque[KeptSecond] = deque(maxlen=_WAITING_SECONDS)
         self.name: str | None = None
-        self.consent: dict[str, Any] | None = None
+        self.consent: ConsentRecord | None = None
+        self.raw_consent: ConsentRecord | None = None
+        self._raw_error: Message | None = None
+        self._seconds_since_raw_consent = 0
         self.personal: PersonalBundle | None = None
         self.set_aside = False
         self.distress_marked: float | None = None
@@ -97,7 +104,7 @@ class WearerSession:
         """What is wrong with the store, for health."""
         minutes = math.ceil(self._damaged_seconds / 60)
         damage = Message("health.signal_damaged", count=minutes) if minutes else None
-        return self.write_error or self._model_error or damage
+        return self.write_error or self._model_error or self._raw_error or damage
 
     def stored_baseline(self) -> Baseline | None:
         assert self.store
@@ -117,6 +124,10 @@ class WearerSession:
             if sample and abs(now - 0.5 - sample.time) > _LATE_SECONDS:
                 sample = replace(sample, time=now - 0.5)
             self.episodes.follow(episode)
+            if sample and self.raw_consent:
+                self._seconds_since_raw_consent += 1
+                if self._seconds_since_raw_consent > _DOUBTFUL_SECONDS:
+                    sample = replace(sample, eeg=second.eeg)
             if sample:
                 self.add(sample, second.baseline, second.model)
                 self._worn_at = second.uptime if sample.worn else self._worn_at
@@ -157,6 +168,7 @@ class WearerSession:
             self.distress_marked = tables.latest_end_of(DISTRESS, time.time() - _DAY)
             self.name, self.consent = tables.name, tables.fact("consent")
             self._damaged_seconds = tables.damaged_seconds(time.time() - _DAY)
+        self._follow_raw_consent()
         due = now - self._written >= _BATCH_SECONDS
         piling_up = len(self._collector.closed) > _UNWRITTEN_STRETCHES // 4
         has_model = self.personal or self.set_aside
@@ -174,6 +186,32 @@ class WearerSession:
         except StoreError:  # it is in `write_error`, and the marks are news all the same
             pass
         return [mark for mark in marks if mark.recording == LIVE]
+
+    def _follow_raw_consent(self) -> None:
+        assert self.store
+        before, self.raw_consent = self.raw_consent, None
+        try:
+            self.raw_consent = RawSignal(self.store).consent()
+        except StoreError as error:
+            self._raw_error = error.message
+        else:
+            self._raw_error = self._raw_error if before and self.raw_consent else None
+        if before and not self.raw_consent:
+            self._seconds_since_raw_consent = 0
+            self._collector.drop_eeg()
+
+    def _write_raw(self, stretch_ids: list[int]) -> None:
+        """What the disk refuses is lost, as it is too large to wait in memory."""
+        assert self.store
+        pairs = zip(stretch_ids, self._collector.closed, strict=True)
+        if raw := {stretch_id: one.eeg for stretch_id, one in pairs if one.eeg is not None}:
+            try:
+                saved = RawSignal(self.store).add(raw, self._options.raw_megabytes)
+                self._raw_error = None if saved else Message("health.no_room_for_raw")
+            except StoreError as error:
+                self._raw_error = error.message
+            except OSError:  # it has just been erased
+                pass
 
     def _read_model(self, tables: Tables) -> None:
         model = tables.personal_model()
@@ -203,7 +241,7 @@ class WearerSession:
         channels = list(self._source.channels)
         try:
             with self.store.open(write=True, offset=self._offset) as tables:
-                tables.add_stretches(self._collector.closed)
+                stretch_ids = tables.add_stretches(self._collector.closed)
                 tables.add_minutes(self.minutes)
                 tables.add_body_minutes(self._body)
                 ongoing_id = self.episodes.write(tables)
@@ -216,7 +254,9 @@ class WearerSession:
                 tables.remove_excess(self._options.max_megabytes)
         except StoreError as error:
             self.write_error = error.message
+            self._collector.drop_eeg()
             raise
+        self._write_raw(stretch_ids)
         self._collector.closed.clear()
         self._unwritten_marks.clear()
         self.minutes.clear()

@@ -99,6 +99,16 @@ MIGRATIONS: tuple[str, ...] = (
         day INTEGER, what TEXT, cause TEXT, count INTEGER NOT NULL,
         start REAL NOT NULL, end REAL NOT NULL, PRIMARY KEY (day, what, cause)
     ) WITHOUT ROWID;
+    CREATE TABLE activities (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, stored REAL NOT NULL, occasion INTEGER NOT NULL,
+        name TEXT NOT NULL, start REAL NOT NULL, end REAL
+    );
+    CREATE TABLE shadow_minutes (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, stored REAL NOT NULL, start REAL NOT NULL,
+        end REAL NOT NULL, model TEXT NOT NULL, edition TEXT NOT NULL, in_use TEXT NOT NULL,
+        shown TEXT NOT NULL
+    );
+    CREATE INDEX shadow_minutes_by_age ON shadow_minutes (stored);
     CREATE TABLE receipts (
         request TEXT PRIMARY KEY, stored REAL NOT NULL, reply TEXT NOT NULL
     ) WITHOUT ROWID

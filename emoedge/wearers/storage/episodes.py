@@ -43,6 +43,17 @@ class StoredEpisode:
         }
 
 
+class ShadowMinute(NamedTuple):
+    """Up to a minute of what a model in shadow and the one in use showed. `shown` is JSON."""
+
+    start: float
+    end: float
+    model: str
+    edition: str
+    in_use: str
+    shown: str
+
+
 class MinuteKey(NamedTuple):
     minute: int
     """Unix time over 60."""

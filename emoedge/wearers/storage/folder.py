@@ -60,17 +60,31 @@ class Wearers:
 
     def erase(self, wearer: str) -> None:
         """It needs no readable store, and no free space."""
-        self.store(wearer).folder.rename(self._folder / f"{_ERASED}{secrets.token_hex(4)}")
+        self._erase([self.store(wearer).folder])
+
+    def erase_file(self, path: Path) -> None:
+        """One of a wearer's files, with its journal and drafts."""
+        self._erase(sorted(path.parent.glob(f"*{path.name}*"), key=lambda one: one != path))
+        sync_folder(path.parent)
+
+    def _erase(self, paths: list[Path]) -> None:
+        for path in paths:
+            with suppress(FileNotFoundError):
+                path.rename(self._folder / f"{_ERASED}{secrets.token_hex(4)}")
         sync_folder(self._folder)
         self.finish_erasing()
 
     def finish_erasing(self) -> None:
         """Also completes an erase that a crash cut short."""
-        for folder in self._folder.glob(f"{_ERASED}*"):
+        for erased in self._folder.glob(f"{_ERASED}*"):
             with suppress(FileNotFoundError):  # another process is at it too
-                for path in folder.iterdir():
-                    _overwrite(path)
-                shutil.rmtree(folder)
+                if erased.is_dir():
+                    for path in erased.iterdir():
+                        _overwrite(path)
+                    shutil.rmtree(erased)
+                else:
+                    _overwrite(erased)
+                    erased.unlink()
 
 
 def _is_name(name: str) -> bool:

@@ -59,6 +59,8 @@ class Stretch:
     body_columns: tuple[str, ...] = ()
     body: Array | None = None
     """(seconds, body_columns), also where the EEG is spoilt. NaN where it cannot be trusted."""
+    eeg: Array | None = None
+    """(seconds, channels, samples), on its way to `RawSignal`. The store never holds it."""
 
     def column(self, name: str) -> Array:
         """A body value such as `pulse`, or a band such as `TP9_alpha`. NaN if it has none such."""
@@ -87,18 +89,20 @@ class Stretch:
     def unpack(packed: bytes, channels: int) -> Array:
         return np.frombuffer(zlib.decompress(packed), _record(channels))
 
-    def pack_body(self) -> bytes | None:
-        # Byte by byte and column by column, which halves it: neighbours share their exponents.
-        if self.body is None:
-            return None
-        return zlib.compress(self.body.astype("<f4", "C").view("u1").T.tobytes())
-
     @staticmethod
     def unpack_body(packed: bytes | None, seconds: int, columns: int) -> Array | None:
-        if packed is None:
-            return None
-        planes = np.frombuffer(zlib.decompress(packed), "u1").reshape(4 * columns, seconds)
-        return planes.T.copy().view("<f4")
+        return None if packed is None else unpack_floats(packed, columns).reshape(seconds, columns)
+
+
+def pack_floats(rows: Array) -> bytes:
+    """Byte by byte and column by column, which halves them: neighbours share their exponents."""
+    return zlib.compress(rows.astype("<f4", "C").view("u1").T.tobytes(), 1)
+
+
+def unpack_floats(packed: bytes, columns: int) -> Array:
+    return (
+        np.frombuffer(zlib.decompress(packed), "u1").reshape(4 * columns, -1).T.copy().view("<f4")
+    )
 
 
 @dataclass(frozen=True)
@@ -117,6 +121,8 @@ class Sample:
     shown_body: Mapping[str, float | None] = field(default_factory=dict)
     """The state's `body`."""
     worn: bool = True
+    eeg: Array | None = None
+    """(channels, samples) as they came, if they may be kept."""
 
 
 class Sampler:
@@ -161,6 +167,8 @@ class Collector:
             if missing or not 0 <= sample.time - last.time < LONGEST_STRETCH:
                 self.close()
                 self._gap = missing if 0 < missing < LONGEST_STRETCH else LONGEST_STRETCH
+            elif (sample.eeg is None) != (last.eeg is None):
+                self.close()
         self._last = sample
         self.open.append(sample)
         if len(self.open) == LONGEST_STRETCH:
@@ -175,15 +183,37 @@ class Collector:
         seconds = np.array(rows, _record(len(channels)))
         rate, origin = self._info.rate, self._info.origin
         self.closed.append(
-            Stretch(start, self._gap, rate, channels, states, seconds, origin, *_body(samples))
+            Stretch(
+                start,
+                self._gap,
+                rate,
+                channels,
+                states,
+                seconds,
+                origin,
+                *_body(samples),
+                _eeg(samples),
+            )
         )
         self.open, self._gap = [], 0
+
+    def drop_eeg(self) -> None:
+        self.open = [replace(sample, eeg=None) for sample in self.open]
+        self.closed = [replace(stretch, eeg=None) for stretch in self.closed]
+        self._last = self._last and replace(self._last, eeg=None)
 
     def move(self, seconds: float) -> None:
         """Follow a step of the clock."""
         self.close()
         self.closed = [replace(one, start=one.start + seconds) for one in self.closed]
         self._last = self._last and replace(self._last, time=self._last.time + seconds)
+
+
+def _eeg(samples: list[Sample]) -> Array | None:
+    """A stretch has it for all its seconds, or for none."""
+    if any(sample.eeg is None for sample in samples):
+        return None
+    return np.array([sample.eeg for sample in samples], np.float32)
 
 
 def _body(samples: list[Sample]) -> tuple[tuple[str, ...], Array | None]:

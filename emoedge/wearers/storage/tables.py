@@ -13,15 +13,17 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.state import BODY_KEYS
 from emoedge.models.bundle import Bundle
 from emoedge.wearers.storage import clock
+from emoedge.wearers.storage.activities import StoredActivity
 from emoedge.wearers.storage.episodes import (
     BodyTotals,
     MinuteCounts,
     MinuteKey,
     Review,
+    ShadowMinute,
     StoredEpisode,
 )
 from emoedge.wearers.storage.marks import LIVE, Mark
-from emoedge.wearers.storage.stretches import LONGEST_STRETCH, Stretch
+from emoedge.wearers.storage.stretches import LONGEST_STRETCH, Stretch, pack_floats
 
 _DAY = 86_400
 _PAGE = 200  # stretches in one read, so that a long replay never holds up a writer
@@ -41,7 +43,7 @@ _STRETCH = "id, recording, length, start, gap, rate, " + ", ".join(
 _BODY = [f"{key}_{part}" for key in BODY_KEYS for part in ("seconds", "sum")]
 _ADD_BODY = "ON CONFLICT DO UPDATE SET " + ", ".join(f"{c} = {c} + excluded.{c}" for c in _BODY)
 _ADD_SECONDS = "ON CONFLICT DO UPDATE SET seconds = seconds + excluded.seconds"
-_TIMED = ("stretches", "marks", "episodes")
+_TIMED = ("stretches", "marks", "episodes", "activities", "shadow_minutes")
 _KEPT_MODELS = 5  # more steps of rollback than anyone takes, at about 100 kB each
 _LATEST = "version = (SELECT max(version) FROM models)"
 # An older model never steps in for one that was set aside: it was beaten by that one.
@@ -116,16 +118,26 @@ class Tables:
 
     # Signal
 
-    def add_stretches(self, stretches: Sequence[Stretch], recording: int = LIVE) -> None:
-        now = time.time()
+    def add_stretches(self, stretches: Sequence[Stretch], recording: int = LIVE) -> list[int]:
+        """Gives their ids."""
+        now, ids = time.time(), []
         for one in stretches:
             span = (one.start, float(one.times[-1]), len(one.seconds), one.gap)
             names = (json.dumps(one.channels), json.dumps(one.states))
-            body = (json.dumps(one.body_columns), one.pack_body())
-            self._db.execute(
+            body = (
+                json.dumps(one.body_columns),
+                None if one.body is None else pack_floats(one.body),
+            )
+            added = self._db.execute(
                 "INSERT INTO stretches VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0)",
                 (recording, now, *span, one.rate, *names, one.pack(), one.origin, *body),
             )
+            ids.append(added.lastrowid or 0)
+        return ids
+
+    def stretch(self, stretch_id: int) -> Stretch | None:
+        rows = self._all(f"SELECT {_STRETCH} FROM stretches WHERE id = ?", stretch_id)
+        return self._stretch(rows[0]) if rows else None
 
     def stretches_after(self, stretch_id: int) -> list[tuple[int, int, Stretch]]:
         """The next few in the order in which they were stored, with their id and recording."""
@@ -143,8 +155,8 @@ class Tables:
         )
         # The lower bound only spares reading the index from its beginning.
         for (stretch_id,) in self._all(query, recording, start - LONGEST_STRETCH**2, end, start):
-            rows = self._all(f"SELECT {_STRETCH} FROM stretches WHERE id = ?", stretch_id)
-            yield from filter(None, map(self._stretch, rows))
+            if found := self.stretch(stretch_id):
+                yield found
 
     def latest_stretch(self, simulated_too: bool = True) -> Stretch | None:
         which = "" if simulated_too else "AND origin IS NOT 'simulated'"
@@ -284,6 +296,24 @@ class Tables:
         rows = self._all(f"SELECT {_EPISODE} FROM episodes WHERE {which}", *values)
         return [StoredEpisode(*row) for row in rows]
 
+    # Activities
+
+    def activities(self, since: float = -math.inf) -> list[StoredActivity]:
+        """Those that began then or later, in the order of storing."""
+        query = "SELECT occasion, name, start, end FROM activities WHERE start >= ? ORDER BY id"
+        return [StoredActivity(*row) for row in self._all(query, since)]
+
+    def add_activity(self, activity: StoredActivity) -> None:
+        query = "INSERT INTO activities VALUES (NULL, ?, ?, ?, ?, ?)"
+        self._db.execute(query, (time.time(), *activity))
+
+    def end_activity(self, occasion: int, end: float) -> None:
+        query = "UPDATE activities SET end = max(start, ?) WHERE occasion = ? AND end IS NULL"
+        self._db.execute(query, (end, occasion))
+
+    def remove_activity(self, occasion: int) -> None:
+        self._db.execute("DELETE FROM activities WHERE occasion = ?", (occasion,))
+
     # Minutes
 
     def add_minutes(self, counts: MinuteCounts) -> None:
@@ -338,6 +368,22 @@ class Tables:
             row[0]: BodyTotals(*(dict(zip(BODY_KEYS, row[at::2], strict=True)) for at in (1, 2)))
             for row in self._all(query, first, last, slot)
         }
+
+    # Models in shadow
+
+    def add_shadow_minutes(self, rows: Sequence[ShadowMinute]) -> None:
+        query = "INSERT INTO shadow_minutes VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
+        self._db.executemany(query, [(time.time(), *row) for row in rows])
+
+    def shadow_minutes(self, model: str, edition: str) -> list[ShadowMinute]:
+        query = (
+            "SELECT start, end, model, edition, in_use, shown FROM shadow_minutes "
+            "WHERE model = ? AND edition = ? ORDER BY start"
+        )
+        return [ShadowMinute(*row) for row in self._all(query, model, edition)]
+
+    def remove_shadow_minutes(self, model: str) -> None:
+        self._db.execute("DELETE FROM shadow_minutes WHERE model = ?", (model,))
 
     # Personal models
 
@@ -426,7 +472,7 @@ class Tables:
     def _move(self, step: float, run: int, before: Mapping[str, int]) -> None:
         for table in _TIMED:
             # An import is labelled by its recording's clock, which has not moved.
-            moved = "?1" if table == "episodes" else f"?1 * (recording = {LIVE})"
+            moved = f"?1 * (recording = {LIVE})" if table in ("stretches", "marks") else "?1"
             self._db.execute(
                 f"UPDATE {table} SET stored = stored + ?1, start = start + {moved}, "
                 f"end = end + {moved} WHERE id > ?2",
@@ -470,10 +516,13 @@ class Tables:
         cutoff = now - history_days * _DAY
         for table in ("marks", "episodes"):
             self._delete(table, table, "age", "count(*)", self._older(table, cutoff, now))
+        self._db.execute(f"DELETE FROM activities WHERE {self._older('activities', cutoff, now)}")
         self._delete_signal("age", self._older("stretches", cutoff, now))
         expired = f"near_mark = 0 AND {self._older('stretches', now - signal_days * _DAY, now)}"
         self._flag_signal_near_marks(expired)
         self._delete_signal("age", expired)
+        shadows = self._older("shadow_minutes", now - signal_days * _DAY, now)
+        self._db.execute(f"DELETE FROM shadow_minutes WHERE {shadows}")
         later = "SELECT run FROM minutes WHERE minute BETWEEN ? AND ? ORDER BY minute LIMIT 1"
         run = self._one(later, cutoff // 60, now // 60 + 1440)
         minutes = f"minute < {cutoff // 60}" + ("" if run is None else f" AND run <= {run}")
@@ -501,6 +550,13 @@ class Tables:
                 oldest = f"id IN ({', '.join(str(row[0]) for row in rows)})"
                 self._flag_signal_near_marks(oldest)
                 self._delete_signal("size", f"{oldest} AND +near_mark = {near_mark}")
+
+    def near_marks(self, stretch_ids: Sequence[int]) -> dict[int, bool]:
+        """For each of these that is still stored, whether it lies near a mark."""
+        which = f"id IN ({', '.join(map(str, stretch_ids))})"
+        self._flag_signal_near_marks(f"{which} AND +near_mark = 0")
+        rows = self._all(f"SELECT id, near_mark FROM stretches WHERE {which}")
+        return {stretch_id: bool(near) for stretch_id, near in rows}
 
     def _older(self, table: str, cutoff: float, now: float) -> str:
         """SQL for the rows stored before `cutoff`. One that a slow clock dated waits its turn."""

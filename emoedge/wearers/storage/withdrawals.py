@@ -15,6 +15,11 @@ from emoedge.wearers.storage.pauses import WITHDRAWALS, Pauses
 from emoedge.wearers.storage.receipts import Receipts
 from emoedge.wearers.storage.state_files import UNNAMED, StateFiles, key_of
 
+DEPARTED = "departed"
+"""The file with the `person` ids of the erased, so that a backup can tell them from the lost."""
+
+_MOST_DEPARTED = 3000  # they fit a small file
+
 
 @dataclass(frozen=True)
 class Withdrawals:
@@ -43,6 +48,7 @@ class Withdrawals:
 
     def erase(self, wearer: str) -> list[Path]:
         if wearer in self.wearers.ids():
+            self._note_departure(wearer)
             self.wearers.erase(wearer)
         self.wearers.finish_erasing()
         unreached = discard_copies(self.files.state_dir, wearer)
@@ -69,6 +75,11 @@ class Withdrawals:
         unreached = self.erase(wearer)
         self.files.write(_note_of(wearer), None)
         return unreached
+
+    def _note_departure(self, wearer: str) -> None:
+        with suppress(EmoedgeError, OSError), self.wearers.store(wearer).open() as tables:
+            people = [*(self.files.read(DEPARTED) or "").split(), tables.person]
+            self.files.write(DEPARTED, " ".join(list(dict.fromkeys(people))[-_MOST_DEPARTED:]))
 
     def begun(self) -> list[str]:
         """The keys of those whose withdrawal is not finished."""

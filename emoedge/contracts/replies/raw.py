@@ -1,0 +1,16 @@
+"""Replies about raw signal, which is kept only under a consent of its own."""
+
+from typing import TypedDict
+
+
+class KeepRawReply(TypedDict):
+    wearer: str
+    keeping: bool
+
+
+class RawExportReply(TypedDict):
+    wearers: list[str]
+    recordings: int
+    seconds: int
+    marks: int
+    name: str
