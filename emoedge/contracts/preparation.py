@@ -59,7 +59,7 @@ class BodyInput(Options):
     usual: float | None = None
     """The baseline's first guess, after that logarithm. It counts as 20 seconds of wear."""
     awake: float | None = None
-    """An `unfamiliar` second may be sleep. It is decided only while some input is over this."""
+    """Spoilt EEG may hide sleep, so such a second is decided only while an input is over this."""
 
     def scaled(self, value: float) -> float:
         return value if self.log_floor is None else math.log(abs(value) + self.log_floor)
@@ -89,7 +89,7 @@ class Preparation(Options):
     """A spectrum this far from the baseline's shape, as an RMS of log power, is `unfamiliar`."""
     episodes: Episodes | None = None
     body: tuple[BodyInput, ...] = ()
-    """Inputs beside the electrodes'. A model that has any is also asked when the EEG is spoilt."""
+    """Inputs beside the electrodes'. With any, a model can also decide when the EEG is spoilt."""
 
     @model_validator(mode="after")
     def _has_what_its_stages_need(self) -> Self:

@@ -194,11 +194,11 @@ class Device:
             **_problem("disk_error", view.disk_message),
             **_problem("sink_error", self._hooks.sink_problem()),
             "paused": self.paused,
+            "away": getattr(self.attention, "away", None),
             "attention": self.attention.current,
         }
 
 
 def _problem(key: str, problem: Message | None) -> dict[str, Any]:
     """In English, and as a code with parameters."""
-    coded = problem.to_dict() if isinstance(problem, Message) else None
-    return {key: problem and str(problem), f"{key}_message": coded}
+    return {key: problem and str(problem), f"{key}_message": problem and problem.to_dict()}

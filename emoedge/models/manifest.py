@@ -1,5 +1,6 @@
 """What a bundle says about itself."""
 
+import hashlib
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -79,6 +80,12 @@ class Manifest(Preparation):
     scores: tuple[dict[str, Any], ...] = ()
     """Each names its `split`, and whether that is `leaky`."""
     checksums: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def edition(self) -> str:
+        """Tells apart files of one name. It is empty for a model that has no file."""
+        sums = "".join(sorted(self.checksums.values()))
+        return sums and hashlib.sha256(sums.encode()).hexdigest()[:12]
 
     @property
     def kept_channels(self) -> tuple[str, ...]:

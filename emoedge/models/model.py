@@ -106,10 +106,10 @@ class Model:
             if reason:
                 return reason
             return self._ask(Observation(self._inputs(frame), frame.ready, frame.offset))
-        if reason and not (frame.quality.worn and frame.body_ready.any()):
+        if reason and not (
+            frame.quality.worn and (frame.body_ready & (frame.body > self._awake)).any()
+        ):
             return reason
-        if frame.unfamiliar and not (frame.body_ready & (frame.body > self._awake)).any():
-            return reason or "unfamiliar"
         values, usable = (
             self._inputs(frame),
             frame.ready & (reason is None),

@@ -35,6 +35,11 @@ class Summary:
         self._sent: object = None
         self._due = 0.0
 
+    @property
+    def state(self) -> str:
+        """The steady one, as a hub is shown it."""
+        return self._verdict[0]
+
     def repeat_at(self, time: float) -> None:
         self._due = min(self._due, time)
 

@@ -184,6 +184,14 @@ def test_muscle_is_measured_through_a_long_spell(microvolts):
     assert column(steps, "muscle")[70:].max() < 2
 
 
+@pytest.mark.parametrize(("dropout", "believed"), [(23, True), (40, False)])
+def test_muscle_is_still_believed_after_a_short_dropout(dropout, believed):
+    samples = calm(70)
+    samples[during(10, 70)] += hiss(80, 60, seed=1)
+    samples[during(15, 15 + dropout)] = np.nan
+    assert (steps_of(samples)[-1].state.body["muscle"] is not None) == believed
+
+
 def loosened(samples, kind):
     noise, late = hiss(80, 30, seed=1), during(10, 30)
     if kind == "one side":

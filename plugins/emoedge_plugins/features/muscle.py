@@ -29,6 +29,7 @@ _MOST_LOSS = 0.1
 
 # Seconds.
 _ONSET = 3  # both sides must rise within this of one another
+_LONGEST_DROPOUT = 30  # of the radio, across which tension is still believed
 _LONGEST_TENSION = 600  # noise that never lets up is the contact's
 
 
@@ -37,10 +38,13 @@ class _Pair:
 
     def __init__(self, left: int, right: int) -> None:
         self._left, self._right = left, right
-        self._calm_at = self._believed_at = -math.inf
+        self._calm_at = self._believed_at = self._seen_at = -math.inf
         self._calm_hum = 0.0
 
     def level(self, powers: list[list[float]], offset: float) -> float:
+        if (unseen := offset - self._seen_at - 1) <= _LONGEST_DROPOUT:
+            self._believed_at += unseen
+        self._seen_at = offset
         left, right = powers[self._left], powers[self._right]
         quieter, louder = (left, right) if left[2] <= right[2] else (right, left)
         level, loudest, hum = sqrt(quieter[2]), sqrt(louder[2]), sqrt(quieter[1])
