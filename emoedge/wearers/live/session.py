@@ -17,6 +17,7 @@ from emoedge.wearers.learning.guided import Calibration
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.learning.track_record import SETTLED_SECONDS, judge_model
 from emoedge.wearers.live.episode_log import EpisodeLog
+from emoedge.wearers.live.shadow_log import ShadowLog
 from emoedge.wearers.storage import clock
 from emoedge.wearers.storage.database import StoreError
 from emoedge.wearers.storage.episodes import (
@@ -80,6 +81,7 @@ class WearerSession:
         self.baseline: Baseline | None = None
         self.minutes = MinuteCounts()
         self.episodes = EpisodeLog()
+        self.shadows = ShadowLog()
         self.writes = 0
         self.write_error: Message | None = None
         self._model_error: Message | None = None
@@ -163,6 +165,7 @@ class WearerSession:
         now = time.monotonic()
         with self.store.open() as tables:
             self._read_model(tables)
+            self.shadows.read(tables)
             marks = [] if self._latest_mark is None else tables.marks(self._latest_mark)
             self._latest_mark = max(self._latest_mark or 0, tables.latest_mark_id() or 0)
             self.distress_marked = tables.latest_end_of(DISTRESS, time.time() - _DAY)
@@ -225,9 +228,8 @@ class WearerSession:
 
     def write(self) -> None:
         signal = self._collector.open or self._collector.closed
-        if self.store and (
-            signal or self._unwritten_marks or self.episodes.has_news or self.write_error
-        ):
+        news = self._unwritten_marks or self.episodes.has_news or self.shadows.has_news
+        if self.store and (signal or news or self.write_error):
             with self.writing():
                 pass
 
@@ -244,6 +246,7 @@ class WearerSession:
                 stretch_ids = tables.add_stretches(self._collector.closed)
                 tables.add_minutes(self.minutes)
                 tables.add_body_minutes(self._body)
+                self.shadows.write(tables, self._offset)
                 ongoing_id = self.episodes.write(tables)
                 for mark in self._unwritten_marks:
                     tables.add_mark(mark)
@@ -263,6 +266,7 @@ class WearerSession:
         self._body.clear()
         self.writes += 1
         self.episodes.written(ongoing_id)
+        self.shadows.written()
         self.write_error = None
 
     def calibrate(self, running: bool) -> None:
