@@ -21,7 +21,7 @@ from typing import (
 )
 
 from emoedge.actions.table import ACTIONS, PAGE_REQUESTS, Action, Effect, Role, Scope
-from emoedge.contracts.attention import ATTENTION
+from emoedge.contracts.attention import ATTENTION, HOME_ATTENTION
 from emoedge.contracts.errors import Refusal
 from emoedge.contracts.replies.phones import DownloadLink
 from emoedge.contracts.replies.ward import WardWarnings
@@ -125,7 +125,9 @@ def manual() -> str:
         for one in PAGE_REQUESTS.values()
     ]
     tables["page"] = _table(heads, own)
-    kinds = [[f"`{kind}`", rule.meaning] for kind, rule in ATTENTION.items()]
+    kinds = [
+        [f"`{kind}`", rule.meaning] for kind, rule in (*ATTENTION.items(), *HOME_ATTENTION.items())
+    ]
     tables["attention"] = _table("Kind, When", kinds)
     marked = re.compile(r"(<!--table:(\w+)-->\n).*?(<!--end-->)", re.DOTALL)
     return marked.sub(

@@ -1,14 +1,13 @@
-"""The page's own certificate. cryptography is imported only to make one, as it stays in memory."""
+"""The page's own certificate, and the home's authority that signs it on a new install."""
 
 import hashlib
-import ipaddress
 import json
 import re
 import socket
 import time
-from contextlib import suppress
-from datetime import UTC, datetime
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from emoedge.access.links import local_addresses, local_name
 from emoedge.contracts.errors import EmoedgeError
@@ -21,54 +20,123 @@ LIFETIME = 820 * _DAY  # iOS refuses over 825 days, whoever signed it
 BACKDATED = 30 * _DAY  # for a phone's slow clock, and a Pi that starts from its last saved time
 RENEWED_BEFORE = 30 * _DAY  # so that an appliance which is seldom on still renews in time
 _LONG_EXPIRED = 60 * _DAY  # more likely a wrong clock than an appliance that was off so long
+_AUTHORITY_START = 1_735_689_600  # 2025, so that no fast clock can make one that is not yet valid
+_AUTHORITY_LIFETIME = 25 * 365 * _DAY
 
 _CERTIFICATE, _KEY, _FACTS = "certificate.pem", "key.pem", "facts.json"
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
 
 
-def own_certificate(state_dir: Path, clock_settled: bool = False) -> tuple[Path, Path]:
-    """The certificate's file and the key's, made or renewed if need be. A server asks hourly.
+@dataclass(frozen=True)
+class Authority:
+    """What a phone trusts once."""
 
-    A new certificate makes every phone warn again, so a new address alone does not renew it.
-    Nor does a clock by which it ran out long ago, until that has had time to be set.
+    file: Path
+    hosts: list[str]
+    """The names and addresses for which it can vouch."""
+
+
+@dataclass(frozen=True)
+class _Stored:
+    """A certificate and its key, with facts that can be read without `cryptography`."""
+
+    certificate: bytes
+    key: bytes
+    facts: dict[str, Any]
+
+    @classmethod
+    def read(cls, folder: Path) -> "_Stored | None":
+        """None if it is missing or damaged, or was made for another machine's name."""
+        try:
+            facts = parse_json((folder / _FACTS).read_bytes())
+            found = cls((folder / _CERTIFICATE).read_bytes(), (folder / _KEY).read_bytes(), facts)
+            sound = facts["files"] == found.digest and isinstance(facts["start"], int | float)
+            return found if sound and facts["name"] == local_name() else None
+        except (FileNotFoundError, EmoedgeError, KeyError, TypeError):
+            return None
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.certificate + self.key).hexdigest()
+
+    def write(self, folder: Path) -> None:
+        facts = {**self.facts, "name": local_name(), "files": self.digest}
+        write_atomically(folder / _KEY, self.key, private=True)
+        write_atomically(folder / _CERTIFICATE, self.certificate, private=True)
+        write_atomically(folder / _FACTS, json.dumps(facts).encode(), private=True)
+
+
+def own_certificate(state_dir: Path, clock_settled: bool = False) -> tuple[Path, Path]:
+    """The certificate's file and the key's, made or renewed if need be. A server keeps asking.
+
+    A new certificate makes a phone that trusts no authority warn again, so a new address does
+    not renew it. Nor does a clock by which it ran out long ago, until that has had time to be set.
     """
     folder = state_dir / "tls"
     with locked_folder(folder):
-        if not _still_serves(folder, clock_settled):
-            if _still_serves(folder / "previous", clock_settled=True):  # the clock was wrong
-                _copy(folder / "previous", folder)
+        is_new = not any((folder / name).exists() for name in (_CERTIFICATE, _FACTS))
+        authority = _Stored.read(folder / "authority")
+        if authority is None and (is_new or (folder / "authority").exists()):
+            authority = _make_authority(folder)
+        current = _Stored.read(folder)
+        if not _serves(current, authority, clock_settled):
+            previous = _Stored.read(folder / "previous")
+            if previous and _serves(previous, authority, True):  # the clock was wrong
+                previous.write(folder)
             else:
-                _renew(folder)
+                _renew(folder, current, authority)
     return folder / _CERTIFICATE, folder / _KEY
 
 
-def _renew(folder: Path) -> None:
-    with suppress(FileNotFoundError):
-        _copy(folder, folder / "previous")
-    start = int(max(time.time(), _installed())) - BACKDATED
-    certificate, key = _make(start)
-    facts = {"start": start, "name": local_name(), "files": _digest(certificate, key)}
-    write_atomically(folder / _KEY, key, private=True)
-    write_atomically(folder / _CERTIFICATE, certificate, private=True)
-    write_atomically(folder / _FACTS, json.dumps(facts).encode(), private=True)
+def home_authority(state_dir: Path) -> Authority | None:
+    """None where the page had a certificate before there were authorities."""
+    folder = state_dir / "tls" / "authority"
+    stored = _Stored.read(folder)
+    return stored and Authority(folder / _CERTIFICATE, stored.facts["hosts"])
 
 
-def _copy(source: Path, target: Path) -> None:
-    contents = {name: (source / name).read_bytes() for name in (_KEY, _CERTIFICATE, _FACTS)}
-    for name, content in contents.items():
-        write_atomically(target / name, content, private=True)
+def replace_authority(state_dir: Path) -> None:
+    """Make one for the present names and addresses. Every phone must then trust it anew."""
+    with locked_folder(state_dir / "tls"):
+        _make_authority(state_dir / "tls")
+    own_certificate(state_dir)
 
 
 def fingerprint(cert_file: Path) -> str:
     """SHA-256 of the first certificate in a PEM file, as browsers show it."""
+    return hashlib.sha256(read_der(cert_file)).digest().hex(":").upper()
+
+
+def key_fingerprint(certificate: bytes) -> str:
+    """SHA-256 of the public key in a DER certificate. Renewals keep it, so a relay pins it."""
+
+    def element(at: int) -> tuple[int, int]:
+        """Where its content begins, and where it ends."""
+        size, digits = certificate[at + 1], 0
+        if size > 127:
+            digits = size - 128
+            size = int.from_bytes(certificate[at + 2 : at + 2 + digits])
+        return at + 2 + digits, at + 2 + digits + size
+
+    try:
+        at = element(element(0)[0])[0]
+        # RFC 5280: the version if any, the serial, the algorithm, issuer, validity and subject.
+        for _ in range(5 + (certificate[at] == 0xA0)):
+            at = element(at)[1]
+        return hashlib.sha256(certificate[at : element(at)[1]]).digest().hex(":").upper()
+    except IndexError:
+        raise EmoedgeError("that is no certificate; check the address") from None
+
+
+def read_der(cert_file: Path) -> bytes:
+    """The first certificate in a PEM file."""
     import ssl
 
     found = _PEM.search(read_text(cert_file))
     try:
-        der = ssl.PEM_cert_to_DER_cert(found[0] if found else "")
+        return ssl.PEM_cert_to_DER_cert(found[0] if found else "")
     except ValueError:
         raise EmoedgeError(f"{cert_file}: it holds no certificate; name a PEM file") from None
-    return hashlib.sha256(der).digest().hex(":").upper()
 
 
 def _installed() -> float:
@@ -76,71 +144,49 @@ def _installed() -> float:
     return Path(__file__).stat().st_mtime
 
 
-def _digest(certificate: bytes, key: bytes) -> str:
-    return hashlib.sha256(certificate + key).hexdigest()
-
-
-def _still_serves(folder: Path, clock_settled: bool) -> bool:
-    cert_file, key_file, facts_file = (folder / name for name in (_CERTIFICATE, _KEY, _FACTS))
-    try:
-        facts = parse_json(facts_file.read_bytes())
-        whole = facts["files"] == _digest(cert_file.read_bytes(), key_file.read_bytes())
-        start, name = float(facts["start"]), facts["name"]
-    except (FileNotFoundError, EmoedgeError, KeyError, TypeError, ValueError):
+def _serves(stored: _Stored | None, authority: _Stored | None, clock_settled: bool) -> bool:
+    if stored is None or stored.facts.get("authority") != (authority and authority.digest):
         return False
-    now = time.time()
-    in_date = now < _installed() or start <= now < start + LIFETIME - RENEWED_BEFORE
-    doubtful = not clock_settled and now > start + LIFETIME + _LONG_EXPIRED
-    return whole and (in_date or doubtful) and name == local_name()
+    start, now = stored.facts["start"], time.time()
+    doubtful = now < _installed() or (not clock_settled and now > start + LIFETIME + _LONG_EXPIRED)
+    return bool(doubtful or start <= now < start + LIFETIME - RENEWED_BEFORE)
 
 
-def _make(start: int) -> tuple[bytes, bytes]:
-    from cryptography import x509
-    from cryptography.hazmat.primitives import hashes, serialization
-    from cryptography.hazmat.primitives.asymmetric import ec
-    from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
-
-    key = ec.generate_private_key(ec.SECP256R1())
-    public = key.public_key()
-    subject = x509.Name(
-        [x509.NameAttribute(NameOID.COMMON_NAME, f"emoedge on {local_name()}"[:64])]
-    )
-    names = {"localhost", local_name(), local_name().removesuffix(".local")}
-    if re.fullmatch(r"[a-z0-9.-]+", whole_name := socket.gethostname().lower()):
+def _hosts(bare_name: bool) -> list[str]:
+    names = {"localhost", local_name()}
+    if bare_name:
+        names.add(local_name().removesuffix(".local"))
+    whole_name = socket.gethostname().lower()
+    if re.fullmatch(r"([a-z0-9-]{1,63}\.)+[a-z][a-z0-9-]*", whole_name):
         names.add(whole_name)
-    addresses = map(ipaddress.ip_address, ("127.0.0.1", "::1", *local_addresses()))
-    usage = x509.KeyUsage(
-        digital_signature=True,
-        content_commitment=False,
-        key_encipherment=False,
-        data_encipherment=False,
-        key_agreement=False,
-        key_cert_sign=False,
-        crl_sign=False,
-        encipher_only=False,
-        decipher_only=False,
+    return [*sorted(names), "127.0.0.1", "::1", *local_addresses()]
+
+
+def _make_authority(folder: Path) -> _Stored:
+    from emoedge.access import x509
+
+    # A name also permits all below it, and a bare one such as `app` is a top-level domain.
+    hosts, end = _hosts(bare_name=False), max(time.time(), _installed()) + _AUTHORITY_LIFETIME
+    made = x509.make_authority(
+        f"emoedge authority for {local_name()}", hosts, _AUTHORITY_START, end
     )
-    hosts = [*map(x509.DNSName, sorted(names)), *map(x509.IPAddress, addresses)]
-    certificate = (
-        x509.CertificateBuilder()
-        .subject_name(subject)
-        .issuer_name(subject)
-        .public_key(public)
-        .serial_number(x509.random_serial_number())
-        .not_valid_before(datetime.fromtimestamp(start, UTC))
-        .not_valid_after(datetime.fromtimestamp(start + LIFETIME, UTC))
-        # No authority: whoever trusts it trusts this page, and not what a stolen card could sign.
-        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
-        .add_extension(usage, critical=True)
-        # iOS needs these two, and Python 3.13's strict checks the last two.
-        .add_extension(x509.SubjectAlternativeName(hosts), critical=False)
-        .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), False)
-        .add_extension(x509.SubjectKeyIdentifier.from_public_key(public), critical=False)
-        .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(public), critical=False)
-        .sign(key, hashes.SHA256())
+    authority = _Stored(*made, {"start": _AUTHORITY_START, "hosts": hosts})
+    authority.write(folder / "authority")
+    return authority
+
+
+def _renew(folder: Path, current: _Stored | None, authority: _Stored | None) -> None:
+    from emoedge.access import x509
+
+    if current:
+        current.write(folder / "previous")
+    start = int(max(time.time(), _installed())) - BACKDATED
+    made = x509.make_certificate(
+        f"emoedge on {local_name()}",
+        authority.facts["hosts"] if authority else _hosts(bare_name=True),
+        start,
+        start + LIFETIME,
+        current.key if current else None,
+        (authority.certificate, authority.key) if authority else None,
     )
-    pem = serialization.Encoding.PEM
-    private = key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
-    return certificate.public_bytes(pem), private
+    _Stored(*made, {"start": start, "authority": authority and authority.digest}).write(folder)

@@ -48,6 +48,8 @@ class Members(BaseModel):
     version: Literal[1] = 1
     phones: dict[str, Phone] = Field(default_factory=dict)
     invitations: dict[str, Invitation] = Field(default_factory=dict)
+    relays: dict[str, Phone] = Field(default_factory=dict)
+    """Apart from the phones, so that no route can take one for a phone."""
     issued: dict[str, tuple[str, float]] = Field(default_factory=dict)
     """By a code's id: the boot and the uptime at which it was made, which no clock can falsify."""
     replaced: list[str] = Field(default_factory=list)
@@ -63,10 +65,14 @@ class Members(BaseModel):
         return Members(
             phones=phones,
             invitations=codes,
+            relays={key: one for key, one in self.relays.items() if one.id not in ids},
             issued={id: when for id, when in self.issued.items() if id in open_ids},
             replaced=[id for id in self.replaced if id not in ids],
             requests=dict(list(self.requests.items())[-_REMEMBERED_REQUESTS:]),
         )
+
+    def everyone(self) -> dict[str, Phone | Invitation]:
+        return {**self.phones, **self.relays, **self.invitations}
 
     def managers(self) -> list[Phone]:
         phones = self.phones.values()
@@ -116,5 +122,5 @@ class MembersFile:
                 self._path,
             )
             return None
-        held: dict[str, Phone | Invitation] = {**members.phones, **members.invitations}
+        held = members.everyone()
         return members.without({one.id for key, one in held.items() if _STRUCK.decode() in key})

@@ -64,7 +64,7 @@ class Access:
                 if (first := self._shown.get(members.requests[request])) is None:
                     raise EmoedgeError(code="code_already_made")
                 return first
-            if len(members.phones) + len(members.invitations) >= MOST_PHONES:
+            if len(members.everyone()) >= MOST_PHONES:
                 raise EmoedgeError(code="too_many_phones", most=MOST_PHONES)
             expires = _stamp(time.time() + CODE_SECONDS)
             invitation = Invitation(
@@ -91,12 +91,9 @@ class Access:
         `instead_of` is what the phone is signed in as now, and will forget.
         """
         with locked_folder(self._folder):
-            self._throttle.check(client)
-            members = self._draft()
-            invitation = members.invitations.pop(code_hash(code), None)
-            if invitation is None:
-                self._throttle.failed(client)
-                raise EmoedgeError(code="wrong_code")
+            members, invitation = self._take_code(code, client)
+            if invitation.role == "relay":
+                raise EmoedgeError(code="code_for_relay")
             if invitation.role != "manager" and members.managers() == [instead_of]:
                 raise EmoedgeError(code="last_manager_signs_in")
             key = new_key()
@@ -106,6 +103,24 @@ class Access:
                 members.replaced.append(instead_of.id)
             self._let_in(members, phone, "sign_in", None)
         return key, phone
+
+    def redeem_relay(self, code: str, client: str = "") -> tuple[str, Phone]:
+        """`redeem` for a relay, whose key opens nothing that a phone's does."""
+        with locked_folder(self._folder):
+            members, invitation = self._take_code(code, client)
+            if invitation.role != "relay":
+                raise EmoedgeError(code="code_for_phone")
+            key = new_key()
+            relay = Phone(invitation.id, invitation.name, "relay", _stamp(time.time()))
+            members.relays[key_hash(key)] = relay
+            self._let_in(members, relay, "join", None)
+        return key, relay
+
+    def identify_relay(self, key: str) -> Phone | None:
+        return self._members().relays.get(key_hash(key))
+
+    def relays(self) -> list[Phone]:
+        return list(self._members().relays.values())
 
     def identify(self, key: str) -> Phone | None:
         """Never waits for a lock or the throttle, and sees a revocation at once."""
@@ -132,11 +147,7 @@ class Access:
                 return True
             if id in self._unsaved:
                 return self._save_revocations(before)
-            known: list[Phone | Invitation] = [
-                *before.phones.values(),
-                *before.invitations.values(),
-            ]
-            gone = next((one for one in known if one.id == id), None)
+            gone = next((one for one in before.everyone().values() if one.id == id), None)
             if gone is None:
                 raise EmoedgeError(code="no_phone", id=f"{id!r:.40}")
             members = before.without({id})
@@ -198,6 +209,14 @@ class Access:
         members = self._file.read()
         return members.without(set(self._unsaved)) if self._unsaved else members
 
+    def _take_code(self, code: str, client: str) -> tuple[Members, Invitation]:
+        self._throttle.check(client)
+        members = self._draft()
+        if (invitation := members.invitations.pop(code_hash(code), None)) is None:
+            self._throttle.failed(client)
+            raise EmoedgeError(code="wrong_code")
+        return members, invitation
+
     def _let_in(
         self, members: Members, who: Phone | str, action: str, code: Invitation | None
     ) -> None:
@@ -219,8 +238,7 @@ class Access:
             self._write(members)
             return True
         with suppress(OSError):  # a full disk
-            stored = self._file.read()
-            held: dict[str, Phone | Invitation] = {**stored.phones, **stored.invitations}
+            held = self._file.read().everyone()
             self._file.strike_out(key for key, one in held.items() if one.id in self._unsaved)
             self._unsaved.clear()
         return not self._unsaved
@@ -251,7 +269,7 @@ def _title(one: Phone | Invitation) -> str:
 
 
 def _about(one: Phone | Invitation) -> Message:
-    return Message("log.manager" if one.role == "manager" else "log.carer", name=one.name)
+    return Message(f"log.{one.role}", name=one.name)
 
 
 def _stamp(seconds: float) -> str:

@@ -64,7 +64,7 @@ class Logbook:
     ) -> tuple[str, Message | None]:
         if device:
             return device, self._headband(device)
-        if replaced := reply.get("replaced"):
+        if isinstance(replaced := reply.get("replaced"), list) and replaced:
             wearers = [self._wearer(one)[1] for one in replaced]
             return "", Message("log.replaced", wearers=wearers)
         if isinstance(wearer := arguments.get("wearer"), str):

@@ -1,5 +1,6 @@
 """Choosing a model. The choice follows the wearer, and hides nobody else's personal model."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from pydantic import AliasChoices, Field
@@ -25,7 +26,7 @@ class UseModelRequest(Options):
 def use_model(context: ApplianceContext, target: Target, request: UseModelRequest) -> ModelChosen:
     assert target.device
     device, wearer = context.device_config(target.device), target.known_wearer
-    chosen, refused = _checked(context, device, request.model), context.files.refused_writes
+    chosen, refused = checked_choice(context, device, request.model), context.files.refused_writes
     context.choices.choose_for_device(device.id, chosen)
     if wearer:
         context.choices.choose_for_wearer(wearer, chosen, context.model_version(wearer))
@@ -36,15 +37,15 @@ def use_model_everywhere(context: ApplianceContext, name: str) -> None:
     """For every headband, and for whoever wears one now."""
     devices = context.setup.config.device if context.setup else ()
     for device in devices:
-        _checked(context, device, name)
-    chosen = _checked(context, None, name)
+        checked_choice(context, device, name)
+    chosen = checked_choice(context, None, name)
     context.choices.choose_for_all(chosen)
     for wearer in context.wearers_by_device().values() if chosen else ():
         context.choices.choose_for_wearer(wearer, chosen, context.model_version(wearer))
     context.daemon.refresh()
 
 
-def _checked(context: ApplianceContext, device: DeviceConfig | None, name: str) -> str | None:
+def checked_choice(context: ApplianceContext, device: DeviceConfig | None, name: str) -> str | None:
     """What to store for this name, once it is known to run. None leaves it to `personal`."""
     library, stream = context.library, device and context.stream_of(device.id)
     names = {installed: installed for installed in library.names()}
@@ -64,6 +65,12 @@ def _checked(context: ApplianceContext, device: DeviceConfig | None, name: str) 
         else:
             Model(library.find(name, StreamInfo()), library.registry).rehearse()
 
+    rehearsed(name, rehearse)
+    return names[name]
+
+
+def rehearsed(name: str, rehearse: Callable[[], object]) -> None:
+    """Load a model on a thread of its own, since its plugin may hang."""
     worker = Worker("rehearsal")
     try:
         worker.submit(rehearse).result(_LOAD_SECONDS)
@@ -71,4 +78,3 @@ def _checked(context: ApplianceContext, device: DeviceConfig | None, name: str) 
         raise EmoedgeError(code="model_too_slow", model=repr(name)) from None
     finally:
         worker.close()
-    return names[name]

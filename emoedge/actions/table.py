@@ -61,6 +61,8 @@ class Action:
     """A change that is not logged: it is kept with the wearer, and would crowd out all else."""
     urgent: bool = False
     """It never waits behind questions."""
+    signed: bool = False
+    """The page puts the name of the asker's phone into its argument `by`."""
     by_name: bool = False
     """A manager may also ask it with no headband."""
     erases: bool = False
@@ -174,6 +176,11 @@ _ACTIONS = (
            without_code=_ONE_WEEK, command="wearer id"),
     Action("review", "marks:review", Role.LOCAL, "say whether an episode was right",
            quiet=True, command="wearer id verdict"),
+    Action("acknowledge", "attention:acknowledge", Role.LOCAL,
+           "say that a carer is seeing to a need of attention",
+           quiet=True, urgent=True, signed=True),
+    Action("set_away", "attention:set_away", Role.LOCAL,
+           "say that the wearer is out, or that the headband is charging", signed=True),
     Action("timeline", "looking_back:timeline", Role.SHARED, "minutes, marks and episodes",
            effect=READS, needs_code=("until",), without_code=_ONE_WEEK),
     Action("days", "looking_back:days", Role.SHARED, "the totals of each day",
@@ -201,11 +208,26 @@ _ACTIONS = (
                  "stop using it, and clear our retained topics"),
     _for_manager("test_broker", "broker:test_broker", CHECKS, "try a broker, and save nothing"),
     _for_manager("doctor", "checks:doctor", CHECKS, "run the check-up"),
+    _for_manager("models", "models:models", READS, "the installed models"),
+    _for_manager("install_model", "models:install_model", CHANGES, "check a bundle and install it",
+                 file=".emomodel"),
+    _for_manager("shadow", "models:shadow", CHANGES,
+                 "run a model unseen beside a wearer's, or stop that", command="wearer model"),
+    _for_manager("compare", "models:compare", CHECKS, "how a wearer's models in shadow have done",
+                 command="wearer"),
+    _for_manager("choose_model", "models:choose_model", CHANGES, "put a model to use for a wearer",
+                 command="wearer model"),
     _for_manager("report", "exports:report", EXPORTS,
                  "write a printable report for a family or a doctor",
                  file=".html", command="wearer"),
     _for_manager("personal_data", "exports:personal_data", EXPORTS,
                  "write a wearer's times, states, marks and notes", file=".csv"),
+    _for_manager("keep_raw", "raw:keep_raw", CHANGES,
+                 "record a wearer's consent to keeping their raw EEG", command="wearer"),
+    _for_manager("erase_raw", "raw:erase_raw", CHANGES,
+                 "withdraw that consent, and erase the raw EEG", command="wearer"),
+    _for_manager("export_raw", "raw:export_raw", EXPORTS, "write raw EEG with its marks",
+                 file=".zip", command="wearer out"),
     _for_manager("backup", "exports:backup", EXPORTS,
                  "save wearers, models and settings to one file", file=".zip", rescues=True),
     _for_manager("restore", "exports:restore", CHANGES, "bring back a backup", file=".zip"),
@@ -220,6 +242,8 @@ _PAGE_REQUESTS = (
                 "the last seconds of EEG and pulse, from memory", ("after",)),
     PageRequest("sign_in", "POST", "/api/sign-in", Role.ANYONE, phones.SignedIn,
                 "give a code, and get a key", ("code",)),
+    PageRequest("trust", "GET", "/api/trust", Role.ANYONE, phones.Trust,
+                "the home's authority, for a phone to trust"),
     PageRequest("phones", "GET", "/api/manager/phones", Role.MANAGER, phones.Phones,
                 "the phones and the unused codes"),
     PageRequest("invite", "POST", "/api/manager/invite", Role.MANAGER, phones.Invited,

@@ -49,7 +49,7 @@ def add_commands(parser: Parser) -> None:
     for action in ACTIONS.values():
         if action.command:
             add_arguments(added := command(action.name, action.summary, of_wearer=False), action)
-            if action.erases:
+            if action.erases or action.name == "erase_raw":
                 added.add_argument("--yes", action="store_true", help="do not ask first")
     command("list", "the enrolled wearers and their progress, as JSON lines", of_wearer=False)
     command("calibrate", "prompt a wearer who can take part, for 12 minutes")
@@ -59,7 +59,9 @@ def add_commands(parser: Parser) -> None:
     add_read_flags(importing)
     train = command("train", ACTIONS["train"].summary)
     train.add_argument("--label", help="what to learn; default: good")
-    export = command("export", "write a feature table for emoedge-train")
+    export = command("export", "write a feature table for emoedge-train", of_wearer=False)
+    export.add_argument("wearer", nargs="?", metavar="ID")
+    export.add_argument("--all", action="store_true", help="every wearer, in place of an ID")
     export.add_argument("--model", type=Path, metavar="FILE", help="write the personal model")
     for writing in (export, command("data", ACTIONS["personal_data"].summary)):
         writing.add_argument("out", type=Path, nargs="?", metavar="OUT.csv", help="default: stdout")
@@ -136,6 +138,10 @@ class WearerCommands:
         self._confirm("Erase all data and models of {!r}, for good?")
         _print(self._ask_by_flags("erase"))
 
+    def do_erase_raw(self) -> None:
+        self._confirm("Erase the raw EEG of {!r} for good, and keep no more?")
+        _print(self._ask_by_flags("erase_raw"))
+
     def _confirm(self, question: str) -> None:
         if not self._arguments.yes and sys.stdin and sys.stdin.isatty():
             print(f"{question.format(self._wearer)} [y/N] ", end="", file=sys.stderr, flush=True)
@@ -190,6 +196,13 @@ class WearerCommands:
 
     def do_export(self) -> None:
         out: Path | None = self._arguments.out
+        wearer: str | None = self._arguments.wearer
+        if self._arguments.all:
+            if (wearer and out) or self._arguments.model:
+                raise EmoedgeError("--all takes neither an ID nor --model; leave one out")
+            wearer, out = None, Path(wearer) if wearer else None  # the one word is the file
+        elif wearer is None:
+            raise EmoedgeError("say whose table to export; give an ID, or --all")
         if model := self._arguments.model:
             with self._store.open() as tables:
                 bundle = tables.personal_bundle()
@@ -199,11 +212,11 @@ class WearerCommands:
                 draft.file.write(bundle.to_bytes())
         if out and str(out) != "-":
             with _errors_as_flags():
-                request = parse_options(exports.TableRequest, {"wearer": self._wearer, "out": out})
+                request = parse_options(exports.FeatureTableRequest, {"wearer": wearer, "out": out})
             _print(exports.feature_table(self._context, request))
         elif out or not model:
-            _print_notice(exports.write_feature_table(self._context, self._wearer, sys.stdout))
-        self._log("export")
+            _print_notice(exports.write_feature_table(self._context, wearer, sys.stdout))
+        self._logbook.note(COMMAND_LINE, "export", {"wearer": wearer}, {})
 
 
 @contextmanager

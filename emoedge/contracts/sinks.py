@@ -9,6 +9,7 @@ from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
 
 from emoedge.contracts.attention import AttentionKind as AttentionKind
 from emoedge.contracts.options import Options
+from emoedge.contracts.replies.ward import HomeAttention
 from emoedge.contracts.signal import Array, SensorSamples, StreamInfo
 from emoedge.contracts.state import ModelInfo, Quality, State, format_time
 
@@ -82,7 +83,14 @@ class Event:
         return {"schema": 1, **common, **self.details}
 
 
-SinkEvent: TypeAlias = Reading | Roster | Health | Event
+@dataclass(frozen=True)
+class HomeNeeds:
+    """All needs of attention that belong to no headband. It comes whenever they change."""
+
+    needs: tuple[HomeAttention, ...]
+
+
+SinkEvent: TypeAlias = Reading | Roster | Health | Event | HomeNeeds
 
 
 class Appliance(Protocol):

@@ -10,7 +10,16 @@ from contextlib import suppress
 from emoedge.config import Setup
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
-from emoedge.contracts.sinks import Appliance, Event, Health, Reading, Roster, Sink, SinkEvent
+from emoedge.contracts.sinks import (
+    Appliance,
+    Event,
+    Health,
+    HomeNeeds,
+    Reading,
+    Roster,
+    Sink,
+    SinkEvent,
+)
 from emoedge.daemon.loading import load_sink
 from emoedge.registry import Registry
 from emoedge.worker import Worker, finish
@@ -31,7 +40,7 @@ class SinkThread:
         self._lock = threading.Lock()
         self._readings: deque[Reading] = deque(maxlen=_QUEUED_READINGS)
         self._events: deque[Event] = deque(maxlen=_QUEUED_EVENTS)
-        self._latest: dict[str | None, Roster | Health] = {}  # only the newest of each matters
+        self._latest: dict[object, Roster | Health | HomeNeeds] = {}  # only the newest matter
         self._draining: Future[None] | None = None
         self._failing = False
 
@@ -62,7 +71,7 @@ class SinkThread:
             elif isinstance(event, Event):
                 self._events.append(event)
             else:
-                self._latest[event.device if isinstance(event, Health) else None] = event
+                self._latest[event.device if isinstance(event, Health) else type(event)] = event
             self._draining = self._draining or self._worker.submit(self._drain)
 
     async def close(self, for_good: bool = False) -> None:
@@ -78,7 +87,9 @@ class SinkThread:
         with self._lock:
             if self._latest:
                 # The roster goes first: it introduces the devices that other events speak of.
-                return self._latest.pop(None if None in self._latest else next(iter(self._latest)))
+                return self._latest.pop(
+                    Roster if Roster in self._latest else next(iter(self._latest))
+                )
             if self._readings:
                 return self._readings.popleft()
             if self._events:  # after the states that they speak of
@@ -106,6 +117,7 @@ class Sinks:
         self._started_by: dict[str, Setup] = {}
         self._roster: Roster | None = None
         self._health: dict[str, Health] = {}
+        self._home_needs: HomeNeeds | None = None
 
     def send(self, event: SinkEvent) -> None:
         """A roster goes out only if it has changed."""
@@ -116,6 +128,8 @@ class Sinks:
             self._health = {d.id: self._health[d.id] for d in event.devices if d.id in self._health}
         elif isinstance(event, Health):
             self._health[event.device] = event
+        elif isinstance(event, HomeNeeds):
+            self._home_needs = event
         for thread in self._threads.values():
             thread.send(event)
 
@@ -128,7 +142,7 @@ class Sinks:
         thread = SinkThread(name, load_sink(name, setup, self._registry, self._appliance))
         await thread.start()
         self._threads[name], self._started_by[name] = thread, setup
-        for event in filter(None, (self._roster, *self._health.values())):
+        for event in filter(None, (self._roster, *self._health.values(), self._home_needs)):
             thread.send(event)
 
     async def renew(self, setup: Setup) -> None:

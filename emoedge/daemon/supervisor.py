@@ -15,7 +15,7 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.options import Options
 from emoedge.contracts.signal import Source
 from emoedge.contracts.sinks import Event, Health, Roster, SinkEvent
-from emoedge.daemon.attention import AttentionFile
+from emoedge.daemon.attention_desk import Desk
 from emoedge.daemon.control_socket import control_socket
 from emoedge.daemon.device import Device, DeviceHooks
 from emoedge.daemon.loading import load_all
@@ -62,7 +62,7 @@ class Supervisor:
         )
         self._library = self._service.context.library
         self._service.context.sink_problem = self._sinks.problem
-        self._attention = AttentionFile(self.state_dir)
+        self.attention = self._service.context.attention = Desk(self.state_dir, self._emit)
         self._router = RequestRouter(
             self._devices, self._service, lambda: self._setup.source_options
         )
@@ -100,7 +100,7 @@ class Supervisor:
             self._notifier.stopping()
             await self._stop_devices(list(self._devices))
             await self._sinks.close()
-            closing = self._service.close(), self._attention.close()
+            closing = self._service.close(), self.attention.close()
             await asyncio.wait(list(map(asyncio.wrap_future, closing)), timeout=_RELEASE_SECONDS)
         return self._status
 
@@ -127,7 +127,7 @@ class Supervisor:
 
     def _emit(self, event: SinkEvent) -> None:
         if isinstance(event, Health):
-            self._attention.note(event.device, event.values["attention"])
+            self.attention.note(event.device)
         self._sinks.send(event)
         broken = isinstance(event, Health) and event.values.get("needs_restart")
         if broken and self._notifier.supervised:
@@ -157,11 +157,11 @@ class Supervisor:
         await _wait_at_most(self._service.configure(self._setup, wearers), _FIRST_LOOK_SECONDS)
         for config in new:
             device = Device(wearers[config.id], *loaded[config.id], self._library, self._hooks)
-            device.attention.resume(self._attention.needs_of(config.id))
+            self.attention.attach(config.id, device.attention)
             self._devices[config.id] = device
             self._tasks[config.id] = asyncio.create_task(device.run())
             self._tasks[config.id].add_done_callback(self._device_ended)
-        self._attention.keep_only(self._devices)
+        self.attention.keep_only(self._devices)
         self._announce()
 
     def _device_ended(self, task: asyncio.Task[None]) -> None:

@@ -26,7 +26,7 @@ def register(commands: Commands) -> None:
 
     invite = action("invite", "make a code that signs one phone in, within a day", run_invite)
     invite.add_argument("name", metavar="NAME", help="whose phone it is, for the list and the log")
-    invite.add_argument("--role", choices=("carer", "manager"), default="carer")
+    invite.add_argument("--role", choices=("carer", "manager", "relay"), default="carer")
     invite.add_argument("--host", help="the name for the link; default: this machine's address")
     invite.add_argument(
         "--first",
@@ -37,10 +37,12 @@ def register(commands: Commands) -> None:
     revoke = action("revoke", "shut a phone out, or cancel an unused code", run_revoke)
     revoke.add_argument("id", metavar="ID", help="as 'emoedge access list' shows it")
     action("log", "who changed or exported what, as JSON lines, oldest first", run_log)
+    authority = action("authority", "show the home's authority, for phones to trust", run_authority)
+    authority.add_argument("--new", action="store_true", help="make one for today's addresses")
 
 
 def run_invite(arguments: argparse.Namespace) -> None:
-    from emoedge.access import Access, fingerprint, own_certificate
+    from emoedge.access import Access, fingerprint, home_authority, own_certificate
     from emoedge.access.links import page_addresses, qr_text
 
     folder, page = _appliance(arguments)
@@ -55,6 +57,9 @@ def run_invite(arguments: argparse.Namespace) -> None:
     shown = cert_file and fingerprint(cert_file)
     first, *others = page_addresses(arguments.host or page.host, page.port, bool(cert_file))
     code = access.invite(arguments.name, arguments.role)
+    if arguments.role == "relay":
+        _print_for_relay(first, code, cert_file)
+        return
     print(f"Scan this with the {arguments.role}'s phone, or open the address and type the code.")
     if (sys.stdout.encoding or "").lower().startswith("utf"):
         print(qr_text(f"{first}#code={code}", colour=sys.stdout.isatty()))
@@ -64,13 +69,44 @@ def run_invite(arguments: argparse.Namespace) -> None:
         print(f"Fingerprint:  {shown}")
     if shown and not page.cert_file:
         print("The phone will warn of the certificate. Go on if it shows this SHA-256 fingerprint.")
+    if page.tls and not page.cert_file and (authority := home_authority(folder)):
+        print(f"To end the warnings, have the phone trust {first}authority.crt, whose own is")
+        print(f"              {fingerprint(authority.file)}")
     if page.address.is_loopback and not page.allowed_hosts:
         print("The page listens on this machine only, so no phone can reach it.", file=sys.stderr)
 
 
+def _print_for_relay(address: str, code: str, cert_file: Path | None) -> None:
+    from emoedge.access import key_fingerprint, read_der
+
+    print(f"On the relay, run: emoedge relay join {address} {code}")
+    print(f"Address:      {address}")
+    print(f"Code:         {code}  (it works once, within 24 hours)")
+    if cert_file:
+        print(f"Fingerprint:  {key_fingerprint(read_der(cert_file))}")
+
+
+def run_authority(arguments: argparse.Namespace) -> None:
+    from emoedge.access import COMMAND_LINE, Access, fingerprint, home_authority
+    from emoedge.access.certificate import replace_authority
+
+    folder = _appliance(arguments)[0]
+    if arguments.new:
+        replace_authority(folder)
+        Access(folder).record(COMMAND_LINE, "new_authority")
+        print("The page uses it within a minute. Each phone must trust it anew.", file=sys.stderr)
+    if (authority := home_authority(folder)) is None:
+        raise EmoedgeError("this appliance has no authority; make one with --new")
+    shown = {"file": str(authority.file), "fingerprint": fingerprint(authority.file)}
+    print(json.dumps({**shown, "hosts": authority.hosts}))
+
+
 def run_list(arguments: argparse.Namespace) -> None:
     access = _access(arguments)
-    for signed_in, group in ((True, access.phones()), (False, access.invitations())):
+    for signed_in, group in (
+        (True, access.phones() + access.relays()),
+        (False, access.invitations()),
+    ):
         for one in group:
             print(json.dumps({**asdict(one), "signed_in": signed_in}, ensure_ascii=False))
 

@@ -16,8 +16,8 @@ def run(arguments: argparse.Namespace) -> None:
     registry = installed_plugins()
     for catalogue in registry.catalogues:
         for plugin in catalogue:
-            print(f"{catalogue.kind:<11}{plugin.name:<17}{plugin.summary}")
+            print(f"{catalogue.kind:<13}{plugin.name:<17}{plugin.summary}")
             if plugin.options.model_fields:
-                print(f"{'':<28}options: {', '.join(plugin.options.model_fields)}")
+                print(f"{'':<30}options: {', '.join(plugin.options.model_fields)}")
     for name, problem in registry.broken.items():
-        print(f"{'broken':<11}{name:<16} {problem}")
+        print(f"{'broken':<13}{name:<16} {problem}")

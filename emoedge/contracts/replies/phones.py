@@ -4,7 +4,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from emoedge.contracts.messages import MessageDict
 
-PhoneRole = Literal["carer", "manager"]
+PhoneRole = Literal["carer", "manager", "relay"]
 
 
 class SignedIn(TypedDict):
@@ -39,6 +39,17 @@ class Invited(TypedDict):
     link: str
     qr: str
     fingerprint: str | None
+    """Of the certificate; for a relay, of its key."""
+
+
+class Trust(TypedDict):
+    """The home's authority, which a phone can fetch from `link` and trust once."""
+
+    link: str | None
+    """Null where there is none."""
+    fingerprint: str | None
+    covers: bool
+    """Whether it vouches for the name or address by which the page was reached."""
 
 
 class Revoked(TypedDict):

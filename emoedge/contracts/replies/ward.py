@@ -103,6 +103,7 @@ class Card(TypedDict):
     episode: CardEpisode | None
     body: CardBody | None
     attention: list[CardAttention]
+    away: Away | None
     battery: float | None
     fit: Grade | None
     worn: bool | None
@@ -126,6 +127,8 @@ class Ward(Devices):
     complete: bool
     """False while a headband of another appliance may be missing."""
     broker_down: bool
+    attention: list[HomeAttention]
+    """Acknowledge one of these under any headband of this appliance."""
     now: float
     """Unix seconds by this appliance's clock."""
     zone: str

@@ -11,6 +11,8 @@ export interface Replies {
   mark: MarkReply;
   undo: UndoReply;
   review: EpisodeReply;
+  acknowledge: CardAttention;
+  set_away: AwayReply;
   timeline: TimelineReply;
   days: DaysReply;
   learning: LearningReply;
@@ -36,6 +38,7 @@ export interface Replies {
   ward: Ward;
   trace: Trace;
   sign_in: SignedIn;
+  trust: Trust;
   phones: Phones;
   invite: Invited;
   revoke: Revoked;
@@ -58,6 +61,17 @@ export interface AssignReply {
   similar?: string[];
   taken_from?: TakenFrom;
   saved?: boolean;
+}
+
+export interface Away {
+  reason: "out" | "charging";
+  since: string;
+  until: string;
+  by: string | null;
+}
+
+export interface AwayReply {
+  away: Away | null;
 }
 
 export interface BackupReply {
@@ -122,6 +136,7 @@ export interface Card {
   episode: CardEpisode | null;
   body: CardBody | null;
   attention: CardAttention[];
+  away: Away | null;
   battery: number | null;
   fit: "good" | "fair" | "poor" | null;
   worn: boolean | null;
@@ -302,6 +317,15 @@ export interface GuidedSession {
   message: MessageDict;
 }
 
+export interface HomeAttention {
+  kind: string;
+  since: string;
+  cause?: string;
+  acknowledged?: Acknowledgement;
+  subject: string;
+  name: string | null;
+}
+
 export interface HomeSettings {
   zone: string;
   zone_chosen: boolean;
@@ -313,7 +337,7 @@ export interface HomeSettings {
 export interface InvitationRow {
   id: string;
   name: string;
-  role: "carer" | "manager";
+  role: "carer" | "manager" | "relay";
   expires: string;
   by: string | null;
 }
@@ -422,6 +446,7 @@ export interface ListedWearer {
   person: string | null;
   device: string | null;
   paused: boolean;
+  raw: RawStatus | null;
   store_error?: string;
   store_error_message?: MessageDict;
 }
@@ -433,7 +458,7 @@ export interface Log {
 export interface LogAuthor {
   kind: "phone" | "token" | "local" | "terminal" | "broker" | "appliance" | "other";
   name: string | null;
-  role: "carer" | "manager" | null;
+  role: "carer" | "manager" | "relay" | null;
 }
 
 export interface LogRow {
@@ -494,7 +519,7 @@ export interface PauseReply {
 export interface PhoneRow {
   id: string;
   name: string;
-  role: "carer" | "manager";
+  role: "carer" | "manager" | "relay";
   since: string;
   you: boolean;
 }
@@ -513,6 +538,12 @@ export interface PulseTrace {
   rate: number;
   end: number;
   samples: (number | null)[];
+}
+
+export interface RawStatus {
+  consent: ConsentRecord;
+  seconds: number;
+  megabytes: number;
 }
 
 export interface Refusal {
@@ -639,6 +670,12 @@ export interface TrainReply {
   message: MessageDict | null;
 }
 
+export interface Trust {
+  link: string | null;
+  fingerprint: string | null;
+  covers: boolean;
+}
+
 export interface UndoReply {
   undone: MarkReply;
   marks?: number;
@@ -679,6 +716,7 @@ export interface Ward {
   you: You;
   complete: boolean;
   broker_down: boolean;
+  attention: HomeAttention[];
   now: number;
   zone: string;
   activities: string[] | null;
