@@ -6,13 +6,17 @@ from emoedge.access import (
     BROKER,
     SHARED_TOKEN,
     Access,
+    Authority,
     Invitation,
     LogEntry,
     Phone,
     TooManyTriesError,
     fingerprint,
+    home_authority,
+    key_fingerprint,
     own_certificate,
     qr_svg,
+    read_der,
 )
 from emoedge.actions.logbook import Logbook
 from emoedge.actions.table import (
@@ -27,7 +31,7 @@ from emoedge.actions.table import (
 from emoedge.backoff import Backoff
 from emoedge.config.home import home_or_default, home_zone
 from emoedge.contracts import replies
-from emoedge.contracts.attention import ATTENTION
+from emoedge.contracts.attention import ATTENTION, HOME_ATTENTION, AttentionDesk
 from emoedge.contracts.body import BodyFeature, RecentSignal
 from emoedge.contracts.errors import (
     EmoedgeError,
@@ -84,6 +88,7 @@ from emoedge.contracts.sinks import (
     Event,
     EventType,
     Health,
+    HomeNeeds,
     Management,
     Reading,
     Roster,
@@ -140,6 +145,7 @@ __all__ = [
     "BANDS",
     "BODY_KEYS",
     "BROKER",
+    "HOME_ATTENTION",
     "LANGUAGES",
     "LARGEST_REQUEST",
     "MUSE_CHANNELS",
@@ -151,7 +157,9 @@ __all__ = [
     "Action",
     "Appliance",
     "Array",
+    "AttentionDesk",
     "AttentionKind",
+    "Authority",
     "Backoff",
     "Basis",
     "BodyFeature",
@@ -176,6 +184,7 @@ __all__ = [
     "FeaturePlugin",
     "Finding",
     "Health",
+    "HomeNeeds",
     "InvalidValueError",
     "Invitation",
     "Layout",
@@ -239,10 +248,12 @@ __all__ = [
     "fingerprint",
     "format_time",
     "hemisphere",
+    "home_authority",
     "home_or_default",
     "home_zone",
     "hookimpl",
     "install_command",
+    "key_fingerprint",
     "microvolts_in",
     "mirrored_pairs",
     "mood_gains",
@@ -254,6 +265,7 @@ __all__ = [
     "pick_channels",
     "positions",
     "qr_svg",
+    "read_der",
     "read_text",
     "replies",
     "require",
