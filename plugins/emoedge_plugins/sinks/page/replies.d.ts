@@ -32,6 +32,9 @@ export interface Replies {
   doctor: Findings;
   report: ReportReply & DownloadLink;
   personal_data: TableReply & DownloadLink;
+  keep_raw: KeepRawReply;
+  erase_raw: KeepRawReply;
+  export_raw: RawExportReply & DownloadLink;
   backup: BackupReply & DownloadLink;
   restore: RestoreReply;
   devices: Devices;
@@ -350,6 +353,11 @@ export interface Invited {
   fingerprint: string | null;
 }
 
+export interface KeepRawReply {
+  wearer: string;
+  keeping: boolean;
+}
+
 export interface Kept {
   history_days: number;
   signal_days: number;
@@ -538,6 +546,14 @@ export interface PulseTrace {
   rate: number;
   end: number;
   samples: (number | null)[];
+}
+
+export interface RawExportReply {
+  wearers: string[];
+  recordings: number;
+  seconds: number;
+  marks: number;
+  name: string;
 }
 
 export interface RawStatus {
