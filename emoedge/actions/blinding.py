@@ -19,7 +19,7 @@ HIDDEN = "hidden"
 # fmt: off
 UNTOUCHED = frozenset((
     "pause", "resume", "enrol", "assign", "set_name", "withdraw", "erase", "wearers",
-    "whereabouts", "mark", "undo", "calibrate", "answer", "acknowledge",
+    "whereabouts", "mark", "undo", "calibrate", "answer", "acknowledge", "set_away",
 ))
 """Requests whose replies and refusals hold nothing that a model said."""
 
@@ -87,7 +87,7 @@ def _is_studied(context: ApplianceContext, target: Target, action: Action) -> bo
         return False
     try:
         with context.wearers.store(wearer).open() as tables:
-            return tables.running_study() is not None
+            return tables.studies.running() is not None
     except StoreError:
         if action.name == "use_model":  # it reads no store, and may be the way out of a fault
             return False

@@ -94,7 +94,7 @@ def start_study(context: ApplianceContext, request: StartStudyRequest) -> StudyR
     with store.open(write=True) as tables:
         _refuse_if_running(tables)
         settings = StudySettings(request.prompts_per_shift, *quiet)
-        tables.start_study(bundle, version, labels, settings)
+        tables.studies.start(bundle, version, labels, settings)
         reply = results(tables)[0]
     context.daemon.refresh()
     return reply
@@ -102,9 +102,9 @@ def start_study(context: ApplianceContext, request: StartStudyRequest) -> StudyR
 
 def end_study(context: ApplianceContext, request: EndStudyRequest) -> StudyReply:
     with _store(context, request).open(write=True) as tables:
-        if tables.running_study() is None:
+        if tables.studies.running() is None:
             raise EmoedgeError(code="no_study")
-        tables.end_study()
+        tables.studies.end()
         reply = results(tables)[0]
     context.daemon.refresh()
     return reply
@@ -117,7 +117,7 @@ def _store(context: ApplianceContext, request: EndStudyRequest) -> Store:
 
 
 def _refuse_if_running(tables: Tables) -> None:
-    if tables.running_study():
+    if tables.studies.running():
         raise EmoedgeError(code="study_begun")
 
 
@@ -161,17 +161,17 @@ def answer(context: ApplianceContext, target: Target, request: AnswerRequest) ->
     made = marks.checked_mark(context, target, seen)
 
     def keep(tables: Tables) -> AnswerReply:
-        if not tables.studies():
+        if not tables.studies.listed():
             raise EmoedgeError(code="no_study")
-        study = tables.running_study()  # once it has ended, its episodes can be seen
-        asked = tables.prompts(study.id) if study else []
+        study = tables.studies.running()  # once it has ended, its episodes can be seen
+        asked = tables.studies.prompts(study.id) if study else []
         moments = (made.end, min(made.end + _EARLY_SECONDS, target.now))
         prompt = next((one for one in asked[::-1] if any(map(one.is_open_at, moments))), None)
         mark = None
         if request.answer != UNSEEN:
             mark = tables.add_mark(replace(made, kind="prompted") if prompt else made)
         if prompt:
-            tables.answer_prompt(prompt.id, request.answer, mark.id if mark else None)
+            tables.studies.answer_prompt(prompt.id, request.answer, mark.id if mark else None)
         saved = mark.to_dict() if mark else None
         return {"answer": request.answer, "counted": prompt is not None, "mark": saved}
 

@@ -1,13 +1,13 @@
 """The tables of a wearer's blind studies and their prompts."""
 
 import json
+import sqlite3
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from typing import Any, Literal, TypeAlias
 
 from emoedge.models.bundle import Bundle
-from emoedge.wearers.storage.facts import Facts
 
 PromptCause: TypeAlias = Literal["episode", "decoy", "practice"]
 
@@ -58,16 +58,21 @@ class Prompt:
         return self.answer is None and 0 <= moment - self.start <= ANSWER_SECONDS
 
 
-class StudyTables(Facts):
-    def studies(self) -> list[Study]:
+class StudyTables:
+    """`Tables.studies`."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def listed(self) -> list[Study]:
         """Oldest first. Only the last can be running."""
         return list(map(_study, self._db.execute(f"SELECT {_STUDY} FROM studies ORDER BY id")))
 
-    def running_study(self) -> Study | None:
+    def running(self) -> Study | None:
         row = self._db.execute(f"SELECT {_STUDY} FROM studies WHERE end IS NULL").fetchone()
         return _study(row) if row else None
 
-    def start_study(
+    def start(
         self, bundle: Bundle, version: int, labels: Sequence[str], settings: StudySettings
     ) -> None:
         """It keeps its own copy of the model, which nothing else can change."""
@@ -77,20 +82,20 @@ class StudyTables(Facts):
             (time.time(), *model, *astuple(settings), bundle.to_bytes()),
         )
 
-    def end_study(self) -> None:
+    def end(self) -> None:
         self._db.execute(
             "UPDATE studies SET end = max(start, ?), bundle = NULL, schedule = NULL "
             "WHERE end IS NULL",
             (time.time(),),
         )
 
-    def study_bundle(self) -> Bundle:
+    def bundle(self) -> Bundle:
         """That of the running study."""
-        return Bundle.from_bytes(self._one("SELECT bundle FROM studies WHERE end IS NULL") or b"")
+        return Bundle.from_bytes(self._of_running("bundle") or b"")
 
-    def schedule(self, study: int) -> Any:
+    def schedule(self) -> Any:
         """What the scheduler remembers, or None."""
-        return json.loads(self._one("SELECT schedule FROM studies WHERE id = ?", study) or "null")
+        return json.loads(self._of_running("schedule") or "null")
 
     def set_schedule(self, study: int, memory: Mapping[str, Any]) -> None:
         query = "UPDATE studies SET schedule = ? WHERE id = ? AND end IS NULL"
@@ -116,7 +121,7 @@ class StudyTables(Facts):
         """Its mark was undone."""
         self._db.execute("UPDATE prompts SET answer = NULL, mark = NULL WHERE mark = ?", (mark,))
 
-    def remove_studies_ended_before(self, cutoff: float) -> None:
+    def remove_ended_before(self, cutoff: float) -> None:
         """Each goes whole, since a part of its answers would give another verdict."""
         self._db.execute(
             "DELETE FROM studies WHERE end < ?1 AND NOT EXISTS "
@@ -124,6 +129,10 @@ class StudyTables(Facts):
             (cutoff,),
         )
         self._db.execute("DELETE FROM prompts WHERE study NOT IN (SELECT id FROM studies)")
+
+    def _of_running(self, column: str) -> Any:
+        row = self._db.execute(f"SELECT {column} FROM studies WHERE end IS NULL").fetchone()
+        return row and row[0]
 
 
 def _study(row: Sequence[Any]) -> Study:

@@ -28,8 +28,8 @@ def answered_prompts(tables: Tables) -> list[AnsweredPrompt]:
     """Of all the wearer's studies, oldest first, with practice and `unseen` too."""
     return [
         AnsweredPrompt(study, prompt)
-        for study in tables.studies()
-        for prompt in tables.prompts(study.id)
+        for study in tables.studies.listed()
+        for prompt in tables.studies.prompts(study.id)
         if prompt.answer
     ]
 
@@ -63,12 +63,12 @@ def _apart(one: float, other: float) -> float:
 
 def answer_rows(tables: Tables, study: int | None = None) -> list[Sequence[object]]:
     """The `COLUMNS` of one study; by default the latest."""
-    numbers = [one.id for one in tables.studies()]
+    numbers = [one.id for one in tables.studies.listed()]
     if not numbers:
         raise EmoedgeError(code="never_studied")
     if study not in (None, *numbers):
         raise EmoedgeError(code="no_such_study", study=study, studies=numbers)
-    prompts = tables.prompts(study or numbers[-1])
+    prompts = tables.studies.prompts(study or numbers[-1])
     return [(time_text(start), *answer) for start, answer in in_pairs(prompts)]
 
 

@@ -13,8 +13,7 @@ from emoedge.contracts.messages import Message
 from emoedge.contracts.state import UNKNOWN
 from emoedge.wearers.storage import clock
 from emoedge.wearers.storage.episodes import StoredEpisode
-from emoedge.wearers.storage.model_tables import PersonalBundle
-from emoedge.wearers.storage.store import Tables
+from emoedge.wearers.storage.store import PersonalBundle, Tables
 from emoedge.wearers.storage.stretches import Sample
 from emoedge.wearers.storage.study_tables import Prompt, Study
 from emoedge.wearers.study.answers import TESTED_AS
@@ -30,10 +29,10 @@ _FRESH_SECONDS = 30  # an older second has waited for a stalled disk
 
 def tested_model(tables: Tables) -> PersonalBundle | None:
     """The running study's own copy. Like a personal model, it runs for this wearer alone."""
-    if (study := tables.running_study()) is None:
+    if (study := tables.studies.running()) is None:
         return None
     try:
-        bundle = tables.study_bundle()
+        bundle = tables.studies.bundle()
     except EmoedgeError:
         raise EmoedgeError(code="study_model_unreadable") from None
     owner = tables.fact("enrolment") + ("" if study.version else f" study {study.id}")
@@ -77,11 +76,11 @@ class Prompter:
 
     def read(self, tables: Tables) -> None:
         """Follow a study's start, its answers and its end."""
-        study = tables.running_study()
+        study = tables.studies.running()
         if (study and study.id) != (self.study and self.study.id):
             self._begin(tables, study)
         self.study = study
-        self._asked = tables.prompts(study.id) if study else []
+        self._asked = tables.studies.prompts(study.id) if study else []
 
     def _begin(self, tables: Tables, study: Study | None) -> None:
         self.model = self.problem = self._scheduler = None
@@ -90,7 +89,7 @@ class Prompter:
             return
         self._scheduler = Scheduler(study.settings, RANDOM)
         with suppress(ValidationError, ValueError):  # a damaged memory costs a day of practice
-            self._scheduler = Scheduler(study.settings, RANDOM, tables.schedule(study.id))
+            self._scheduler = Scheduler(study.settings, RANDOM, tables.studies.schedule())
         try:
             self.model = tested_model(tables)
         except EmoedgeError as error:
@@ -108,11 +107,11 @@ class Prompter:
         return self._scheduler.step(moment, self._asked)
 
     def ask(self, tables: Tables, prompt: Prompt) -> None:
-        if study := tables.running_study():
-            tables.add_prompt(study.id, replace(prompt, origin=self._origin))
+        if study := tables.studies.running():
+            tables.studies.add_prompt(study.id, replace(prompt, origin=self._origin))
         self.read(tables)
 
     def write(self, tables: Tables) -> None:
         """With every batch of seconds, so that no write tells of an episode."""
         if self.study and self._scheduler:
-            tables.set_schedule(self.study.id, self._scheduler.memory.model_dump())
+            tables.studies.set_schedule(self.study.id, self._scheduler.memory.model_dump())

@@ -11,7 +11,9 @@ from emoedge.wearers.study.verdict import Verdict, judge
 
 def results(tables: Tables) -> list[StudyReply]:
     """The latest first."""
-    return [_result(study, tables.prompts(study.id)) for study in tables.studies()[::-1]]
+    return [
+        _result(study, tables.studies.prompts(study.id)) for study in tables.studies.listed()[::-1]
+    ]
 
 
 def _result(study: Study, prompts: list[Prompt]) -> StudyReply:
