@@ -142,7 +142,8 @@ class Analysis:
         step = pipeline.step(second, datetime.now(UTC))
         if not (keep and (sample := self._sampler.sample(step))):
             return step, None
-        return step, KeptSecond(sample, pipeline.baseline and pipeline.baseline.copy())
+        baseline = pipeline.baseline and pipeline.baseline.copy()
+        return step, KeptSecond(sample, baseline, eeg=second.eeg)
 
     def _report(self, problem: Message) -> None:
         # Once for each spell of trouble: its text may differ every second.

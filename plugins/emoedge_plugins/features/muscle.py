@@ -41,6 +41,10 @@ class _Pair:
         self._calm_at = self._believed_at = self._seen_at = -math.inf
         self._calm_hum = 0.0
 
+    def distrust(self) -> None:
+        """Believe no tension until both sides have been calm."""
+        self._believed_at = -math.inf
+
     def level(self, powers: list[list[float]], offset: float) -> float:
         if (unseen := offset - self._seen_at - 1) <= _LONGEST_DROPOUT:
             self._believed_at += unseen
@@ -81,6 +85,9 @@ class Muscle:
     def measure(self, recent: RecentSignal) -> tuple[float, float, float]:
         quality, offset = recent.quality, recent.offset
         if not quality.worn or quality.loss > _MOST_LOSS:
+            if quality.reason == "not_worn":  # it may be put on again loosely
+                for pair in filter(None, (self._ears, self._forehead)):
+                    pair.distrust()
             return math.nan, math.nan, math.nan
         powers = recent.band_powers(_BANDS).tolist()
         ears = self._ears.level(powers, offset) if self._ears else math.nan
