@@ -1,16 +1,13 @@
 """Teaching a personal model, and asking how far that has come."""
 
-from typing import cast
-
 from pydantic import Field
 
 from emoedge.actions.context import ApplianceContext, Target
-from emoedge.actions.history import tables_if_enrolled
+from emoedge.actions.marks import tables_if_enrolled
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.options import Options
 from emoedge.contracts.replies.learning import (
     CalibrateReply,
-    GuidedPrompt,
     LearningReply,
     RollbackReply,
     TrainReply,
@@ -62,5 +59,4 @@ def calibrate(
     if not request.stop and context.pauses.is_paused(target.wearer, target.device):
         raise EmoedgeError(code="guided_while_paused")
     context.daemon.calibrate(target.wearer, not request.stop)
-    prompt = context.daemon.status(target.wearer).calibration
-    return {"calibration": cast(GuidedPrompt | None, prompt)}
+    return {"calibration": context.daemon.status(target.wearer).calibration}

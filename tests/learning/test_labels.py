@@ -7,10 +7,10 @@ from emoedge.api import EmoedgeError, TrainerPlugin
 from emoedge.dsp.spectrum import against_neighbours
 from emoedge.models.model import Model
 from emoedge.registry import installed_plugins
-from emoedge.wearers.learning.assembly import LearntLabel, assemble
+from emoedge.wearers.learning.bundling import LearntLabel, bundle_of
 from emoedge.wearers.learning.candidates import Candidates
-from emoedge.wearers.learning.examples import Sorting
-from emoedge.wearers.learning.explanation import listens_to
+from emoedge.wearers.learning.examples import LabelledWindows
+from emoedge.wearers.learning.explanation import explain
 from emoedge.wearers.learning.moments import Evidence
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.learning.thresholds import find_episodes
@@ -32,7 +32,8 @@ def personal(store):
 
 def said(bundle, added):
     every = np.ones(4, bool)
-    return Model(bundle, installed_plugins()).decide(added @ against_neighbours(5), every, every)
+    values = added @ against_neighbours(5) if bundle.manifest.neighbours else added
+    return Model(bundle, installed_plugins()).decide(values, every, every)
 
 
 def review(store, wear, spells, verdict):
@@ -77,7 +78,7 @@ def test_late_marks_are_moved_back_to_their_spells(store):
     wear = Wear(seconds=2400)
     wear.take(12, ALPHA, "good", late=35)
     assert learn(wear.into(store))["found"] >= 7
-    assert Sorting.until(replay(store, evidence_of(store)), "positive").lateness == 30
+    assert LabelledWindows.until(replay(store, evidence_of(store)), "positive").lateness == 30
 
 
 @pytest.mark.parametrize(
@@ -94,7 +95,7 @@ def test_the_verdict_warns_of_muscle_and_the_eyes(store, bands, restless, named,
     wear.take(12, change(3, bands, "TP9 TP10"), "good")
     wear.entropy[:, ::3, -1] += wear.random.normal(0, restless, (len(wear.entropy), 2))
     windows = replay(wear.into(store), evidence_of(store))
-    words = listens_to(Candidates(windows, LearningOptions(), installed_plugins()).fit("positive"))
+    words = explain(Candidates(windows, LearningOptions(), installed_plugins()).fit("positive"))[0]
     assert named in words
     assert warning in words if warning else "probably" not in words
 
@@ -107,7 +108,7 @@ def test_the_forest_is_chosen_where_no_line_parts_the_moments_from_the_rest(stor
     fitted = Candidates(windows, LearningOptions(), installed_plugins()).fit("positive")
     assert fitted.trainer == "pu-forest"
     learnt = LearntLabel(fitted.detector, fitted.payloads, {"trainer": "", "moments": 14}, {})
-    bundle = assemble({"positive": learnt}, windows.info, None, simulated=False)
+    bundle = bundle_of({"positive": learnt}, windows, None, simulated=False)
     states = [said(bundle, added).label for added in (-ALPHA, 0 * ALPHA, ALPHA)]
     assert states == ["positive", "other", "positive"]
 
@@ -163,7 +164,7 @@ def test_reviews_teach_but_only_marks_test(store):
     evidence = evidence_of(store)
     assert (unreviewed.count, evidence.count, evidence.lacking) == (7, 12, None)
     assert evidence.fingerprint != unreviewed.fingerprint
-    labels = Sorting.until(replay(store, evidence), "positive").examples(True).labels
+    labels = LabelledWindows.until(replay(store, evidence), "positive").examples(True).labels
     assert ((labels == 1).sum(), (labels == 0).sum()) == (12 * 30, 3 * 30)
     verdict = learn(store)
     assert (verdict["held_out_moments"], verdict["other_episodes"]) == (5, 0)

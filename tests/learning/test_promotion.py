@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from emoedge.wearers.learning.candidates import Candidates
-from emoedge.wearers.learning.promotion import figures, objection
-from emoedge.wearers.learning.shifted_marks import level, shifted_p_value
-from emoedge.wearers.learning.validation import Performance, Validation
+from emoedge.wearers.learning.promotion import figures, level, objection
+from emoedge.wearers.learning.validation import Performance, Validation, shifted_p_value
 from tests.support.stored_wear import ALPHA, BEGAN, Wear, change
 from tests.support.wearers import learn
 
@@ -99,14 +98,14 @@ def test_no_model_is_tested_on_anything_that_it_learnt_from(store, monkeypatch):
     def watched_fit(self, label, end=np.inf):
         monkeypatch.setattr(Candidates, "odds", odds)
         fitted = fit(self, label, end)
-        sorting = fitted.sorting
-        ends.append(sorting.windows.clock[sorting.marked | sorting.ordinary].max())
-        assert (sorting.spans[:, 0] < end).all()
+        labelled = fitted.labelled
+        ends.append(labelled.windows.clock[labelled.marked | labelled.ordinary].max())
+        assert (labelled.spans[:, 0] < end).all()
         monkeypatch.setattr(Candidates, "odds", watched_odds)
         return fitted
 
     def watched_odds(self, fitted, wanted):
-        firsts.append(fitted.sorting.windows.clock[wanted].min())
+        firsts.append(fitted.labelled.windows.clock[wanted].min())
         return odds(self, fitted, wanted)
 
     monkeypatch.setattr(Candidates, "fit", watched_fit)

@@ -43,10 +43,10 @@ def calibrated(marked_score, bursts=(), **options):
         scores[100 * number :][:20] = burst
     marked = np.arange(len(scores)) >= 3600
     windows, moment = bare_windows(len(scores)), spans((3600, 3630))
-    sorting = SimpleNamespace(
+    labelled = SimpleNamespace(
         windows=windows, label="it", spans=moment, marked=marked, ordinary=~marked
     )
-    return calibrate(sorting, scores, LearningOptions(**options))
+    return calibrate(labelled, scores, LearningOptions(**options))
 
 
 @pytest.mark.parametrize("wish", [0.5, 5])

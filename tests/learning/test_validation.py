@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from emoedge.wearers.learning.examples import NEIGHBOURS
 from emoedge.wearers.learning.validation import Performance, validate
 from tests.support.stored_wear import bare_windows
 
@@ -28,7 +29,11 @@ def validated(odds, windows=None, shown=(), first=4, missed=0, lateness=0, since
     def fit(label, end):
         if ends is not None:
             ends.append(end)
-        return SimpleNamespace(sorting=SimpleNamespace(lateness=lateness)) if end > since else None
+        return (
+            SimpleNamespace(labelled=SimpleNamespace(lateness=lateness, group=NEIGHBOURS))
+            if end > since
+            else None
+        )
 
     fitter = SimpleNamespace(fit=fit, odds=lambda _, wanted: np.where(wanted, odds, -1e9))
     windows = windows or bare_windows(SECONDS, marked=MARKS)
@@ -131,5 +136,5 @@ def test_marks_with_no_lead_are_not_blamed_on_contact():
 def test_marks_with_no_time_between_them_are_no_test():
     windows = bare_windows(SECONDS, marked=MARKS)
     only_marks = replace(windows, clock=windows.clock[during(MARKS)])
-    fitter = SimpleNamespace(fit=lambda *_: SimpleNamespace(sorting=SimpleNamespace(lateness=0)))
+    fitter = SimpleNamespace(fit=lambda *_: SimpleNamespace(labelled=SimpleNamespace(lateness=0)))
     assert validate(only_marks, "it", np.zeros(360, bool), 4, fitter, 0) is None

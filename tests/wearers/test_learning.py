@@ -6,17 +6,18 @@ import pytest
 from emoedge.api import EmoedgeError
 from emoedge.contracts.options import parse_options
 from emoedge.dsp.observing import assess_stream
+from emoedge.dsp.spectrum import against_neighbours
 from emoedge.models.model import Model
 from emoedge.pipeline.pipeline import observer_for
 from emoedge.recordings import open_recording
 from emoedge.registry import installed_plugins
 from emoedge.wearers.learning import windows
+from emoedge.wearers.learning.guided import Calibration
 from emoedge.wearers.learning.moments import Evidence
 from emoedge.wearers.learning.options import LearningOptions
-from emoedge.wearers.live.calibration import Calibration
-from emoedge.wearers.live.maintenance import Maintenance
-from emoedge.wearers.storage.locking import training_lock
+from emoedge.wearers.live.nightly import NightlyTraining
 from emoedge.wearers.storage.marks import Mark
+from emoedge.wearers.storage.training_lock import training_lock
 from tests.support.needs import real_data
 from tests.support.wearers import MUSE, Day, learn, scattered, take_in
 
@@ -96,7 +97,7 @@ def test_training_sees_what_the_live_pipeline_would_however_thinned(templates, m
     whole = windows.replay(store, evidence)
     known = ~np.isnan(live)
     np.testing.assert_allclose(
-        whole.inputs(np.zeros(1))[: len(live)][known], np.array(live)[known], atol=0.003
+        (whole.bands @ against_neighbours(5))[: len(live)][known], np.array(live)[known], atol=0.003
     )
     for name, value in (("_MOST_WINDOWS", 100), ("_PIECE", 60), ("REACH", 0.5)):
         monkeypatch.setattr(windows, name, value)
@@ -118,7 +119,7 @@ def test_each_night_trains_those_with_new_moments(enrolled, wearers, nightly, ex
     wearers.enrol("damaged").path.write_bytes(b"")
     trained = []
     options = parse_options(LearningOptions, {"nightly": nightly})
-    upkeep = Maintenance(wearers, options, lambda store: trained.append(store.folder.name))
+    upkeep = NightlyTraining(wearers, options, lambda store: trained.append(store.folder.name))
     for day, hour in ((1, 12), (1, 23), (2, 2), (2, 3), (2, 4), (3, 5)):
         upkeep.tick(datetime(2026, 1, day, hour))
     assert trained == expected

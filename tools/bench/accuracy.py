@@ -1,4 +1,4 @@
-"""Runs every recipe on every data set, and rewrites the tables of docs/accuracy.md.
+"""Runs every recipe on every data set, and rewrites the tables of accuracy.md beside it.
 
 Each result is saved in accuracy.json as it comes, so a run goes on where the last one stopped,
 and several may run side by side.
@@ -22,7 +22,7 @@ from emoedge.registry import installed_plugins
 from tests.support.needs import DATA
 
 HERE = Path(__file__).resolve().parent
-RESULTS, PAGE = HERE / "accuracy.json", HERE.parents[1] / "docs" / "accuracy.md"
+RESULTS, PAGE = HERE / "accuracy.json", HERE / "accuracy.md"
 BEGIN, END = "<!-- begin: written by tools/bench/accuracy.py -->", "<!-- end: accuracy.py -->"
 
 # Each set with the label that pu-forest learns.

@@ -6,7 +6,7 @@ from emoedge.contracts.messages import MessageDict
 from emoedge.contracts.replies.marks import EpisodeReply, MarkReply
 from emoedge.contracts.replies.people import ConsentStatus
 
-InputGroup = Literal["neighbours", "plain", "body", "neighbours+body", "plain+body"]
+Inputs = Literal["neighbours", "plain", "body", "neighbours+body", "plain+body"]
 
 
 class LabelProgress(TypedDict):
@@ -40,7 +40,7 @@ class Outcome(TypedDict, total=False):
     p_value_needed: float
     attempt: int
     trainer: str
-    inputs: InputGroup
+    inputs: Inputs
     listens_to: str | None
 
 

@@ -1,10 +1,10 @@
-"""Fits one label's detector with whichever trainer plugin suits the moments best."""
+"""Fits one label's detector with the inputs and the trainer plugin that suit the moments best."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.features import Choice
@@ -15,11 +15,14 @@ from emoedge.models.detectors import LabelDetector
 from emoedge.models.fitting import Recipe, fit_bundle
 from emoedge.models.manifest import Detector
 from emoedge.registry import Registry
-from emoedge.wearers.learning.examples import Sorting
+from emoedge.wearers.learning.examples import LabelledWindows
+from emoedge.wearers.learning.input_groups import area_under_roc, best_group
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.learning.thresholds import calibrate
-from emoedge.wearers.learning.windows import PREPARATION, Windows
-from emoedge.wearers.storage.stretches import layout_of
+from emoedge.wearers.learning.windows import BODY_NAMES, PERSONAL, Windows
+
+SILENT = -1e9
+"""The log-odds of a window about which a detector says nothing."""
 
 _BUILT_IN = ("discriminant", "pu-forest")  # the simpler first, as it wins a tie
 _FEWEST_TO_CHOOSE = 6  # moments: four to learn from, and two to compare the trainers on
@@ -38,7 +41,7 @@ class FittedDetector:
     trainer: str
     detector: Detector
     payloads: Mapping[str, bytes]
-    sorting: Sorting
+    labelled: LabelledWindows
     """What it learnt from."""
 
 
@@ -51,72 +54,77 @@ class Candidates:
         self._choices = list(({name: Choice(name=name) for name in _BUILT_IN} | named).values())
 
     def fit(self, label: str, end: float = np.inf) -> FittedDetector | None:
-        """Trainer, weights and threshold all come from before `end`. None if too little does."""
-        sorting = Sorting.until(self._windows, label, end)
-        if not sorting.can_teach:
+        """Inputs, trainer and threshold all come from before `end`. None if too little does."""
+        labelled = best_group(self._windows, label, end, may_join=not self._options.selector)
+        if not labelled.can_teach:
             return None
-        fitted = self._fit(self._best(sorting), sorting)
-        scores = self.odds(fitted, sorting.marked | sorting.ordinary)
-        threshold, gain = calibrate(sorting, scores, self._options)
+        fitted = self._fit(self._best(labelled), labelled)
+        scores = self.odds(fitted, labelled.marked | labelled.ordinary)
+        threshold, gain = calibrate(labelled, scores, self._options)
         detector = fitted.detector.model_copy(update={"threshold": threshold, "gain": gain})
         return replace(fitted, detector=detector)
 
     def odds(self, fitted: FittedDetector, wanted: Array) -> Array:
-        """Log-odds for every window, through the code that runs live; very low where not wanted."""
-        windows, sorting = self._windows, fitted.sorting
-        layout, inputs = layout_of(windows.info.channels), windows.inputs(sorting.centre)
+        """Log-odds for every window, through the code that runs live; `SILENT` where not wanted."""
+        windows, labelled = self._windows, fitted.labelled
+        centred, layout = labelled.centred, windows.layout
         live = LabelDetector(
-            sorting.label, fitted.detector, layout, fitted.payloads, self._registry
+            labelled.label, fitted.detector, layout, fitted.payloads, self._registry
         )
-        odds = np.full(len(inputs), -1e9)
-        for row in np.flatnonzero(wanted).tolist():
-            answer = live.log_odds(Observation(inputs[row], windows.ready[row]))
+        known = windows.body.ready if windows.body else np.zeros(centred.body.shape, bool)
+        odds = np.full(len(wanted), SILENT)
+        for row in np.flatnonzero(wanted & centred.readable(labelled.group)).tolist():
+            seen = centred.bands[row], windows.ready[row], float(windows.clock[row])
+            answer = live.log_odds(Observation(*seen, centred.body[row], known[row]))
             if not isinstance(answer, str):
                 odds[row] = answer
         return odds
 
-    def _best(self, sorting: Sorting) -> Choice:
+    def _best(self, labelled: LabelledWindows) -> Choice:
         """Each learns from the first two thirds of the moments, and ranks the rest."""
-        best, spans = self._choices[0], sorting.spans
+        best, spans = self._choices[0], labelled.spans
         if len(spans) < _FEWEST_TO_CHOOSE:
             return best
         first_later = len(spans) * 2 // 3
         cut = (spans[first_later - 1, 1] + spans[first_later, 0]) / 2
-        earlier = Sorting.until(self._windows, sorting.label, cut)
-        later = (self._windows.clock >= cut) & (sorting.marked | sorting.ordinary)
+        earlier = LabelledWindows.until(self._windows, labelled.label, cut, labelled.group)
+        later = (self._windows.clock >= cut) & (labelled.marked | labelled.ordinary)
         later &= np.arange(len(later)) % _SCORED_EVERY == 0
-        marked = sorting.marked[later]
+        marked = labelled.marked[later]
         if not earlier.can_teach or marked.all() or not marked.any():
             return best
         to_beat = 0.0
         for choice in self._choices:
-            if to_beat >= 1:
+            # Another trainer may expect a row for each electrode, which the body has not.
+            if to_beat >= 1 or (labelled.group.body and choice.name not in _BUILT_IN):
                 break
-            area = _area_under_roc(self.odds(self._fit(choice, earlier), later)[later], marked)
+            area = area_under_roc(self.odds(self._fit(choice, earlier), later)[later], marked)
             if area >= to_beat:
                 # A lead over one that is worse than chance says nothing.
                 best, to_beat = choice, max(area, 0.5) + _CLEAR_LEAD
         return best
 
-    def _fit(self, choice: Choice, sorting: Sorting) -> FittedDetector:
+    def _fit(self, choice: Choice, labelled: LabelledWindows) -> FittedDetector:
         trainers = self._registry.trainers
         trainer = trainers[choice.name].create(trainers.options(choice.name, choice.options))
-        examples = sorting.examples(getattr(trainer, "positive_unlabelled", False))
+        examples = labelled.examples(getattr(trainer, "positive_unlabelled", False))
         if choice.name == "pu-forest":
             choice = Choice(name=choice.name, options=self._for_forest(examples) | choice.options)
-        recipe = Recipe(
-            **dict(PREPARATION), trainer=choice, scaling="none", selector=self._options.selector
-        )
-        rate = self._windows.info.rate
-        bundle = fit_bundle(
-            examples, recipe, self._registry, name="personal", basis="personal", rate=rate
-        ).bundle
-        manifest = bundle.manifest
+        group, rate = labelled.group, self._windows.info.rate
+        selector = None if group.body else self._options.selector
+        recipe = Recipe(**dict(PERSONAL), trainer=choice, scaling="none", selector=selector)
+        named: dict[str, Any] = {"name": "personal", "basis": "personal", "live": not group.body}
+        bundle = fit_bundle(examples, recipe, self._registry, rate=rate, **named).bundle
+        channels = self._windows.info.channels if group.body else bundle.manifest.kept_channels
         detector = Detector(
-            prefix="", classifier=manifest.classifier, channels=manifest.kept_channels
+            prefix="",
+            classifier=bundle.manifest.classifier,
+            channels=channels if group.bands else (),
+            body=BODY_NAMES if group.body else (),
+            neighbours=group.bands == "neighbours",
         )
         payloads = {name: data for name, data in bundle.payloads.items() if name != scaling.PAYLOAD}
-        return FittedDetector(choice.name, detector, payloads, sorting)
+        return FittedDetector(choice.name, detector, payloads, labelled)
 
     def _for_forest(self, examples: Examples) -> dict[str, object]:
         marked = int((examples.labels == 1).sum())
@@ -135,8 +143,3 @@ def check_trainers(options: LearningOptions, registry: Registry) -> None:
                 f"learning.trainers: {choice.name} needs other features than the band entropies "
                 "that are stored; remove it"
             )
-
-
-def _area_under_roc(scores: Array, marked: Array) -> float:
-    count = int(marked.sum())
-    return float((rankdata(scores)[marked].mean() - (count + 1) / 2) / (len(scores) - count))

@@ -11,7 +11,6 @@ import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array, StreamInfo
-from emoedge.dsp.cutting import Cutter, settling_seconds
 from emoedge.models.model import Model
 from emoedge.pipeline.pipeline import Pipeline
 from emoedge.recordings import Recording
@@ -23,22 +22,29 @@ from emoedge.wearers.storage.marks import Mark, checked_label
 from emoedge.wearers.storage.store import Tables
 from emoedge.wearers.storage.stretches import Collector, Sampler, Stretch
 
+_COLUMNS = ("start", "end", "label")
 _LARGEST_MARKS_BYTES = 2**20  # some 50,000 marks
 _SHORTEST_MOMENT = 5  # seconds; the usable signal that `has_signal` asks of a moment
 _SAME_SIGNAL = 0.02  # mean difference in entropy; unrelated seconds differ ten times as much
 
 
 def read_marks(path: Path) -> list[tuple[Mark, Row]]:
-    """With times from the start of the recording."""
-    marks = []
-    for row in read_table(path, ("start", "end", "label"), _LARGEST_MARKS_BYTES):
+    """With times from the start of the recording. A mark keeps its other columns."""
+    marks, table = [], read_table(path, _COLUMNS, _LARGEST_MARKS_BYTES)
+    if not table.rows:
+        raise EmoedgeError(f"{path}: it has no marks under its header; add some, or leave it out")
+    others = [
+        name for name in table.header if table.position(name) not in map(table.position, _COLUMNS)
+    ]
+    for row in table:
+        extra = {name: text for name in others if (text := row.text(name))}
         start, end = row.number("start"), row.number("end")
         if start < 0:
             raise row.error("start", f"{start:g} is negative; count seconds from the start")
         if end <= start:
             raise row.error("end", f"{end:g} is not after {start:g}; give the end, not the length")
         try:
-            marks.append((Mark(checked_label(row.text("label")), start, end), row))
+            marks.append((Mark(checked_label(row.text("label")), start, end, extra=extra), row))
         except ValueError as error:
             raise row.error("label", f"{error}, such as 'good'") from None
     return marks
@@ -117,16 +123,12 @@ def _analyse(
 ) -> list[Stretch]:
     source = recording.info
     pipeline = Pipeline(source, model, start=datetime.fromtimestamp(start, UTC))
-    cutter, sampler = (
-        Cutter(source, settling_seconds(model.manifest)),
-        Sampler(source, channels, model.registry),
-    )
+    sampler = Sampler(source, channels, model.registry)
     collector = Collector(sampler.info)
     size, measured = 0, 0
-    for chunk in recording.chunks():
-        for second in cutter.push(chunk):
-            if sample := sampler.sample(pipeline.step(second)):
-                collector.add(sample)
+    for step in pipeline.run(recording.chunks(), whole_gaps=False):
+        if sample := sampler.sample(step):
+            collector.add(sample)
         size += sum(stretch.seconds.nbytes for stretch in collector.closed[measured:])
         measured = len(collector.closed)
         if size > room:

@@ -9,13 +9,13 @@ from typing import Any, cast
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
 from emoedge.contracts.replies.learning import (
-    GuidedPrompt,
+    LabelSummary,
     ModelSummary,
     Progress,
     SetAside,
     Verdict,
 )
-from emoedge.wearers.learning.assembly import summarise
+from emoedge.models.bundle import Bundle
 from emoedge.wearers.learning.guided import last_session
 from emoedge.wearers.learning.moments import MARKS_NEEDED, NEEDED, Evidence
 from emoedge.wearers.learning.track_record import model_record
@@ -38,7 +38,7 @@ def progress(
         evidence.shortage(evidence.label) if tables else Message("learning.lacking.not_enrolled")
     )
     latest = tables.latest_model() if tables else None
-    prompt = cast(GuidedPrompt | None, live.calibration)
+    prompt = live.calibration
     return {
         "wearer": wearer,
         "wearer_name": tables.name if tables else None,
@@ -117,3 +117,20 @@ def model_summary(tables: Tables) -> ModelSummary | None:
             if "labels" in summary and (bundle := tables.personal_bundle()):
                 summary["learnt"] = summarise(bundle)
     return cast(ModelSummary, summary)
+
+
+def summarise(bundle: Bundle) -> list[LabelSummary]:
+    """Each label's test and signs, for replies."""
+    manifest = bundle.manifest
+    training = manifest.training["labels"]
+    return [
+        {
+            "label": score["label"],
+            "moments": training[score["label"]]["moments"],
+            "held_out_moments": score.get("held_out_moments"),
+            "found": score.get("found"),
+            "other_episodes": score.get("other_episodes"),
+            "listens": training[score["label"]].get("listens"),
+        }
+        for score in manifest.scores
+    ]

@@ -3,17 +3,22 @@
 from typing import Any
 
 from emoedge.contracts.messages import Message
-from emoedge.wearers.learning.shifted_marks import level
+from emoedge.wearers.learning.input_groups import LEAST_BEYOND_CONTACT
 from emoedge.wearers.learning.validation import Validation
 
+_FALSE_PROMOTIONS = 0.05
 _LEAST_FOUND = 0.5  # of the moments; with less, no episode would say more than an episode does
 _LEAST_ACCURACY = 0.65  # or one endless episode would find every moment, and count as one false
-_LEAST_BEYOND_CONTACT = 1 / 3  # a true change that disturbs contact a little keeps far more
 # A count of rare episodes is noisy, so only one well over the wish speaks against a model.
 _FALSE_LEEWAY, _FALSE_ANYWAY = 2.0, 2
 # In the F-measure, where one moment of eight is worth about 0.07. A detector that this wearer
 # already has must be beaten. Any other model must only not be clearly better.
 _LEAD_OVER_OWN, _LEAD_OVER_OTHERS = 0.01, -0.1
+
+
+def level(attempt: int) -> float:
+    """The p-value that the n-th test must reach. All tests ever, of all labels, add up to 5 %."""
+    return _FALSE_PROMOTIONS * 4 / ((attempt + 3) * (attempt + 4))
 
 
 def objection(
@@ -23,7 +28,7 @@ def objection(
     new, lead = found.new, _LEAD_OVER_OWN if replacing else _LEAD_OVER_OTHERS
     if found.p_value > level(attempt):
         return Message("learning.refused.chance", moments=moments)
-    if found.beyond_contact < _LEAST_BEYOND_CONTACT:
+    if found.beyond_contact < LEAST_BEYOND_CONTACT:
         return Message("learning.refused.contact", moments=moments)
     if new.found < _LEAST_FOUND * new.moments or new.balanced_accuracy < _LEAST_ACCURACY:
         return Message("learning.refused.faint", moments=moments)

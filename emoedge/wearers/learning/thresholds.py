@@ -8,7 +8,7 @@ from scipy.special import expit
 from emoedge.contracts.preparation import EpisodeRule, Episodes
 from emoedge.contracts.signal import Array
 from emoedge.pipeline.episodes import EpisodeDetector
-from emoedge.wearers.learning.examples import Sorting
+from emoedge.wearers.learning.examples import LabelledWindows
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.learning.track_record import overlapping
 from emoedge.wearers.learning.windows import Windows
@@ -61,21 +61,23 @@ def false_among(
     return len(unmarked) - min(int(alike.sum()), int(missed * len(moments)))
 
 
-def calibrate(sorting: Sorting, scores: Array, options: LearningOptions) -> tuple[float, float]:
+def calibrate(
+    labelled: LabelledWindows, scores: Array, options: LearningOptions
+) -> tuple[float, float]:
     """The threshold and gain for a classifier's log-odds, of which there is one for each window."""
-    windows, ordinary = sorting.windows, scores[sorting.ordinary]
+    windows, ordinary = labelled.windows, scores[labelled.ordinary]
     # Unmarked spells lie in the upper tail, so the spread is taken below it.
     low, middle, high = np.quantile(ordinary, [0.1, 0.5, 0.75]).tolist()
     spread = (high - low) / 1.96  # so far apart are those quantiles of a bell curve
     rarity = math.sqrt(2 * math.log(_CHANCES / options.false_episodes_per_hour))
-    halfway = _HALFWAY * (float(np.median(scores[sorting.marked])) - middle)
+    halfway = _HALFWAY * (float(np.median(scores[labelled.marked])) - middle)
     height = max(spread * rarity / _STEEPNESS, halfway, 1e-3)
     allowed = options.false_episodes_per_hour * len(ordinary) / 3600
     for _ in range(_MOST_STEPS):
         odds = ORDINARY_ODDS * ((scores - middle) / height - 1)
-        episodes = find_episodes(windows.clock[sorting.ordinary], odds[sorting.ordinary])
+        episodes = find_episodes(windows.clock[labelled.ordinary], odds[labelled.ordinary])
         missed = options.missed_per_mark
-        false = false_among(windows, sorting.label, episodes, sorting.spans, odds, missed)
+        false = false_among(windows, labelled.label, episodes, labelled.spans, odds, missed)
         # Up to one over, as a single odd minute would otherwise set the threshold of short wear.
         if false <= math.ceil(allowed):
             break

@@ -11,18 +11,19 @@ from emoedge.contracts.messages import Message
 from emoedge.models.bundle import Bundle
 from emoedge.models.model import Model
 from emoedge.registry import Registry
-from emoedge.wearers.learning.assembly import LearntLabel, assemble, learnt_labels, summarise
+from emoedge.wearers.learning.bundling import LearntLabel, bundle_of, learnt_labels
 from emoedge.wearers.learning.candidates import Candidates, check_trainers
-from emoedge.wearers.learning.explanation import listens_to
+from emoedge.wearers.learning.explanation import explain
 from emoedge.wearers.learning.moments import MARKS_NEEDED, NEEDED, Evidence
 from emoedge.wearers.learning.options import LearningOptions
+from emoedge.wearers.learning.progress import summarise
 from emoedge.wearers.learning.promotion import figures, objection
 from emoedge.wearers.learning.validation import validate
 from emoedge.wearers.learning.windows import replay
 from emoedge.wearers.learning.words import as_reason, clauses, moments_of, name_of
-from emoedge.wearers.storage.locking import training_lock
 from emoedge.wearers.storage.marks import time_text
 from emoedge.wearers.storage.store import PersonalModel, Store, Tables
+from emoedge.wearers.storage.training_lock import training_lock
 
 _TESTED_SETTINGS = {
     "unmarked_share",
@@ -140,8 +141,8 @@ class _Training:
         outcomes = [self._try(label) for label in evidence.labels if not evidence.shortage(label)]
         if not (new := {outcome.label: outcome.learnt for outcome in outcomes if outcome.learnt}):
             return outcomes, None
-        info, selector = self._windows.info, self._options.selector
-        bundle = assemble(self._kept | new, info, selector, evidence.simulated)
+        selector = self._options.selector
+        bundle = bundle_of(self._kept | new, self._windows, selector, evidence.simulated)
         Model(bundle, self._registry).rehearse()
         return outcomes, bundle
 
@@ -182,16 +183,19 @@ class _Training:
         held_out = moments_of(label, found.new.moments)
         reason = Message("learning.passed", found=found.new.found, moments=held_out)
         learnt = self._learn(label, count, measured)
-        told = {key: learnt.training[key] for key in ("trainer", "listens_to")}
+        told = {key: learnt.training[key] for key in ("trainer", "inputs", "listens_to")}
         return outcome(reason, learnt, **measured, **told)
 
     def _learn(self, label: str, count: int, measured: dict[str, Any]) -> LearntLabel:
         fitted = self._candidates.fit(label)
         assert fitted, "a part of these windows was enough"
+        listens_to, listens = explain(fitted)
         training = {
             "trainer": fitted.trainer,
             "moments": count,
-            "listens_to": listens_to(fitted),
+            "inputs": fitted.labelled.group.name,
+            "listens_to": listens_to,
+            "listens": listens.to_dict(),
             "last_stretch": int(self._windows.stretch[-1]),
         }
         score = {"split": "later moments", "leaky": False, "chance": 0.5, **measured}

@@ -1,15 +1,17 @@
 """Tests a way of learning one label on later moments than it was given."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.signal import fftconvolve
+from scipy.stats import rankdata
 
 from emoedge.contracts.signal import Array
-from emoedge.wearers.learning.candidates import Candidates
+from emoedge.wearers.learning.candidates import SILENT, Candidates
 from emoedge.wearers.learning.examples import away_from
-from emoedge.wearers.learning.shifted_marks import NO_MOMENT, shifted_p_value
+from emoedge.wearers.learning.input_groups import share_of_lead, without_contact
 from emoedge.wearers.learning.thresholds import false_among, find_episodes
 from emoedge.wearers.learning.track_record import CARER_LATE, MODEL_LATE, RECENT_MARKS, overlapping
 from emoedge.wearers.learning.windows import REACH, Windows
@@ -17,7 +19,8 @@ from emoedge.wearers.learning.windows import REACH, Windows
 _MOST_BLOCKS = 4  # more would learn from a little more, at one more fit each
 _LEAST_REACH = 60  # seconds around a mark with which it is compared: twice a usual mark
 _SHORTEST_SHOWN = 5  # seconds; a briefer state of a model without episodes never reached a hub
-_CONTACT_WINDOWS = 10  # grades of contact are smoothed as the features are
+_STEPS = 200  # to which one moment's rank is rounded, so that the null can be counted out
+_NO_MOMENT = -1
 
 
 @dataclass(frozen=True)
@@ -56,22 +59,26 @@ def validate(
 ) -> Validation | None:
     """None if there is too little unmarked signal between the moments.
 
-    No model sees a mark of its own block or a later one, so shifting those marks is a fair null.
+    No model sees a mark of its own block or a later one, and neither does the choice of its inputs
+    and trainer. So shifting those marks is a fair null, however many were tried.
     """
     marks, near = windows.spans("marked", label), _near_marks(windows, label)
-    odds, tested = np.full(len(near), -1e9), np.zeros_like(near)
+    odds, tested, by_bands = np.full(len(near), SILENT), np.zeros_like(near), np.zeros_like(near)
     scores, numbers, held_out, moved = [], [], [], []
     for start, end in _blocks(marks, learnt_first):
         block = (windows.clock >= start) & (windows.clock < end)
         if not (fitted := fitter.fit(label, start)):
             continue
         own = marks[(marks[:, 0] >= start) & (marks[:, 0] < end)]
-        spans = own - fitted.sorting.lateness
-        number = _numbered(windows, spans)[block & near]
-        if 0 < (number == NO_MOMENT).sum() < len(number):
+        spans = own - fitted.labelled.lateness
+        number = _numbered(windows, spans)
+        if 0 < (number[block & near] == _NO_MOMENT).sum() < (block & near).sum():
             odds[block], tested = fitter.odds(fitted, block)[block], tested | block
-            scores.append(odds[block & near])
-            numbers.append(number)
+            by_bands[block] = fitted.labelled.group.bands is not None
+            # Ranked among the silent seconds, a mark would win by its contact alone.
+            ranked = block & near & (odds > SILENT)
+            scores.append(odds[ranked])
+            numbers.append(number[ranked])
             held_out.append(own)
             moved.append(spans)
     if len(scores) < 2:
@@ -79,24 +86,29 @@ def validate(
     own, spans = np.vstack(held_out), np.vstack(moved)
     known = np.vstack([marks, spans, windows.spans("confirmed", label)])
     marked, ordinary = windows.within(spans) & tested, away_from(windows, known, tested)
-    if not ordinary.any():
+    answered = odds > SILENT
+    if not (ordinary & answered).any():
         return None
 
-    def performance(episodes: Array, called: Array) -> tuple[Performance, Array, Array]:
+    def performance(
+        episodes: Array, called: Array, among: Array
+    ) -> tuple[Performance, Array, Array]:
         reach = episodes + np.array([-MODEL_LATE, CARER_LATE])
         others = episodes[~overlapping(reach, known)]
-        accuracy = float(called[marked].mean() + 1 - called[ordinary].mean()) / 2
+        hits = called[marked & among].sum() / max((marked & among).sum(), 1)
+        accuracy = float(hits + 1 - called[ordinary & among].mean()) / 2
         found = overlapping(own, reach)
         return Performance(len(own), int(found.sum()), len(others), accuracy), others, found
 
-    new, others, found = performance(find_episodes(windows.clock[tested], odds[tested]), odds > 0)
+    episodes = find_episodes(windows.clock[answered], odds[answered])
+    new, others, found = performance(episodes, odds > 0, answered)
     return Validation(
         new,
-        performance(_runs(windows.clock[shown & tested]), shown)[0],
+        performance(_runs(windows.clock[shown & tested]), shown, tested)[0],
         false_among(windows, label, others, spans, odds, missed),
-        ordinary.sum() / 3600,
+        int(ordinary.sum()) / 3600,
         shifted_p_value(scores, numbers),
-        _beyond_contact(windows, odds, marked, ordinary & near),
+        _beyond_contact(windows, odds, marked, (marked | ordinary & near) & answered, by_bands),
         float(found[-RECENT_MARKS:].mean()),
     )
 
@@ -122,7 +134,7 @@ def _near_marks(windows: Windows, label: str) -> Array:
 
 
 def _numbered(windows: Windows, spans: Array) -> Array:
-    numbers = np.full(len(windows.clock), NO_MOMENT)
+    numbers = np.full(len(windows.clock), _NO_MOMENT)
     for number, (first, last) in enumerate(windows.rows_of(spans)):
         numbers[first:last] = number
     return numbers
@@ -135,15 +147,27 @@ def _runs(times: Array) -> Array:
     return np.array(runs).reshape(-1, 2)
 
 
-def _beyond_contact(windows: Windows, odds: Array, marked: Array, ordinary: Array) -> float:
-    """Regresses the scores on each electrode's grade of contact, and what all its bands share."""
-    rows = (marked | ordinary) & (odds > -1e9)
-    if not (marked[rows].any() and ordinary[rows].any()):
-        return 1.0
-    grades = uniform_filter1d(windows.contact.astype(np.float32), _CONTACT_WINDOWS, axis=0)[rows]
-    bands = windows.bands[rows]
-    shared = np.maximum(bands.min(axis=2), 0) + np.minimum(bands.max(axis=2), 0)
-    contact = np.column_stack([grades, shared, np.ones(len(grades))])
-    left = odds[rows] - contact @ np.linalg.lstsq(contact, odds[rows], rcond=None)[0]
-    before, after = (x[marked[rows]].mean() - x[ordinary[rows]].mean() for x in (odds[rows], left))
-    return float(after / before) if before > 0 else 1.0
+def _beyond_contact(
+    windows: Windows, odds: Array, marked: Array, among: Array, by_bands: Array
+) -> float:
+    left = odds.copy()
+    for takes_bands in (True, False):
+        if len(rows := np.flatnonzero(among & (by_bands == takes_bands))):
+            left[rows] = without_contact(windows, rows, odds[rows], takes_bands)
+    return share_of_lead(odds[among], left[among], marked[among])
+
+
+def shifted_p_value(scores: Sequence[Array], moments: Sequence[Array]) -> float:
+    """How often marks rank as high when each block's are rotated in time, over all rotations."""
+    observed, null = 0, np.ones(1)
+    for block, moment in zip(scores, moments, strict=True):
+        if not len(block):
+            continue
+        ranks = rankdata(block) / len(block)
+        _, which, lengths = np.unique(moment, return_inverse=True, return_counts=True)
+        weights = (moment != _NO_MOMENT) / lengths[which]  # a long moment is still only one
+        sums = np.fft.irfft(np.fft.rfft(ranks) * np.fft.rfft(weights).conj(), len(block))
+        steps = np.rint(sums.round(9) * _STEPS).astype(int)
+        observed += steps[0]
+        null = fftconvolve(null, np.bincount(steps) / len(steps))
+    return float(np.clip(null[observed:].sum(), 1e-12, 1))

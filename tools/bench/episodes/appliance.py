@@ -1,32 +1,36 @@
-"""Drives whichever emoedge is imported through its commands, and scores what a hub is sent."""
+"""One wearer's appliance, without the daemon: the live pipeline, the store and the training."""
 
-import io
-import json
-import os
-from collections.abc import Sequence
-from contextlib import redirect_stdout
+import shutil
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
 import numpy as np
 
-from bench.episodes.wear import Span, Wear
-from emoedge.api import Array, ModelInfo, Quality, Reading, State
-from emoedge.cli.main import main
-from emoedge_plugins.sinks.mqtt.summary import Summary
+from bench.episodes.wear import REFIT, Span, Wear
+from emoedge.api import Array, Reading
+from emoedge.models.model import Model, untrained_bundle
+from emoedge.pipeline.pipeline import Pipeline, Step
+from emoedge.pipeline.summary import Summary
+from emoedge.registry import installed_plugins
+from emoedge.wearers.learning.options import LearningOptions
+from emoedge.wearers.learning.track_record import judge_model
+from emoedge.wearers.learning.training import train
+from emoedge.wearers.storage.episodes import MinuteKey, Review, StoredEpisode
+from emoedge.wearers.storage.folder import Wearers
+from emoedge.wearers.storage.marks import Mark
+from emoedge.wearers.storage.stretches import Collector, Sampler
 
-WEARER = "wearer"
 GRACE = 15  # seconds after a spell in which an episode still belongs to it
 
+_BEGAN = 1_800_000_000  # Unix time, on a whole minute
+_WEARER = "wearer"
 
-def _command(*arguments: object) -> str:
-    with redirect_stdout(io.StringIO()) as output:
-        if status := main([str(argument) for argument in arguments]):
-            raise SystemExit(status)
-    return output.getvalue()
+Marks = Sequence[tuple[str, Span]]
 
 
 @dataclass(frozen=True)
@@ -55,45 +59,91 @@ class Shown:
 
 
 class Appliance:
-    """With a state folder of its own. Only the latest one made may be used."""
-
     def __init__(self, scratch: Path) -> None:
-        self.folder = Path(mkdtemp(dir=scratch))
-        self.state_dir = self.folder / "state"
-        os.environ["EMOEDGE_STATE_DIR"] = str(self.state_dir)
-        self._model: Path | str = "asymmetry"
+        self._scratch = scratch
+        self.store = Wearers(Path(mkdtemp(dir=scratch))).enrol(_WEARER)
+        self._began = self._now = _BEGAN
+        self._onsets = np.empty(0)
 
-    def take_in(self, wear: Wear, marks: Sequence[tuple[str, Span]]) -> None:
-        rows = "".join("{},{},{}\n".format(*wear.times(span), label) for label, span in marks)
-        (path := self.folder / "marks.csv").write_text(f"start,end,label\n{rows}")
-        _command("wearer", "import", WEARER, wear.save(self.folder / "wear.edf"), "--marks", path)
-
-    def train(self) -> dict[str, Any]:
-        verdict: dict[str, Any] = json.loads(_command("wearer", "train", WEARER))
-        if verdict["promoted"]:
-            self._model = self.folder / "personal.emomodel"
-            _command("wearer", "export", WEARER, "--model", self._model)
-        return verdict
+    def copy(self) -> "Appliance":
+        other = Appliance(self._scratch)
+        shutil.copy(self.store.path, other.store.path)
+        other.store = type(self.store)(other.store.folder)
+        other._began, other._now, other._onsets = self._began, self._now, self._onsets
+        return other
 
     def replay(self, wear: Wear) -> Shown:
         """With the personal model if there is one, from a baseline that knows nothing."""
-        lines = _command("replay", wear.save(self.folder / "wear.edf"), "--model", self._model)
-        summary, hub, said = Summary(), "unknown", {}
-        for state in map(json.loads, lines.splitlines()):
-            if sent := summary.update(_reading(state, self._model), None, state["offset"]):
-                hub = sent["state"]
-            said[round(state["offset"]) - 1] = hub, state["reason"] or ""
-        return Shown(*map(np.array, zip(*(said[int(t)] for t in wear.onsets), strict=True)))
+        return _shown(wear, self._steps(wear))
+
+    def take_in(self, wear: Wear, marks: Marks = ()) -> Shown:
+        """As `replay`, and it is stored."""
+        sampler = Sampler(wear.info, wear.info.channels, installed_plugins())
+        collector = Collector(sampler.info)
+
+        def stored(step: Step) -> Step:
+            if sample := sampler.sample(step):
+                collector.add(sample)
+            return step
+
+        shown = _shown(wear, map(stored, self._steps(wear)))
+        collector.close()
+        with self.store.open(write=True) as tables:
+            tables.add_stretches(collector.closed)
+        self._began, self._onsets = self._now, wear.onsets
+        self._now += int(wear.onsets[-1]) + REFIT
+        self.mark(marks)
+        return shown
+
+    def mark(self, marks: Marks) -> None:
+        """In the latest wear that was taken in."""
+        with self.store.open(write=True) as tables:
+            for label, span in marks:
+                tables.add_mark(Mark(label, *self._times(span)))
+
+    def review(self, label: str, episodes: Sequence[Span], review: Review) -> None:
+        with self.store.open(write=True) as tables:
+            for times in map(self._times, episodes):
+                tables.add_episode(StoredEpisode(label, *times, "personal", "live", 1, review))
+
+    def train(self) -> dict[str, Any]:
+        return train(self.store, LearningOptions(), installed_plugins())
+
+    def marks_until_aside(self, shown: Shown, label: str, marks: Sequence[Span]) -> int | None:
+        """A copy is given the tables that the daemon would have written, and then each mark."""
+        began = self._now // 60 * 60
+        with self.copy().store.open(write=True) as tables:
+            minutes = ((began + second) // 60 for second in range(len(shown.hub)))
+            pairs = zip(minutes, shown.hub.tolist(), strict=True)
+            tables.add_minutes(Counter(MinuteKey(*pair, "personal", "live", 1) for pair in pairs))
+            for start, end in shown.episodes(label):
+                span = began + start, began + end
+                tables.add_episode(StoredEpisode(label, *span, "personal", "live", model=1))
+            for count, (start, end) in enumerate(sorted(marks), 1):
+                tables.add_mark(Mark(label, began + start, began + end))
+                judge_model(tables, began + len(shown.hub) + 120)
+                if tables.personal_model() is None:
+                    return count
+        return None
+
+    def _times(self, span: Span) -> tuple[float, float]:
+        first, last = self._onsets[[span[0], min(span[1], len(self._onsets)) - 1]].tolist()
+        return self._began + first, self._began + last + 1
+
+    def _steps(self, wear: Wear) -> Iterator[Step]:
+        registry = installed_plugins()
+        with self.store.open() as tables:
+            bundle = tables.personal_bundle()
+        model = Model(bundle or untrained_bundle("asymmetry", {}, wear.info, registry), registry)
+        pipeline = Pipeline(wear.info, model, start=datetime.fromtimestamp(self._now, UTC))
+        return pipeline.run(wear.chunks(), whole_gaps=False)
 
 
-def _reading(state: dict[str, Any], model: Path | str) -> Reading:
-    described: dict[str, Any] = {"name": "", "basis": "untrained", "classes": ()}
-    fields = {key: state[key] for key in ("state", "reason", "confidence", "probabilities")}
-    if "episode" in state:  # which the release lacks
-        from emoedge.api import Episode
-
-        described["ordinary"] = "neutral" if model == "asymmetry" else "other"
-        fields["episode"] = state["episode"] and Episode(**state["episode"])
-    time, contact = datetime.fromisoformat(state["time"]), state["contact"]
-    whole = State(time, state["offset"], "", contact, ModelInfo(**described), **fields)
-    return Reading(whole, Quality(contact, np.ones(len(contact), bool)), None)
+def _shown(wear: Wear, steps: Iterator[Step]) -> Shown:
+    summary, hub, said = Summary(), "unknown", {}
+    for step in steps:
+        state = step.state
+        if sent := summary.update(Reading(state, step.assessed.quality, None), None, state.offset):
+            hub = sent["state"]
+        said[round(state.offset) - 1] = hub, state.reason or ""
+    return Shown(*map(np.array, zip(*(said[int(t)] for t in wear.onsets), strict=True)))

@@ -1,19 +1,20 @@
-"""Real recordings as whole seconds, changes planted in their samples, and files made of them."""
+"""Real recordings as whole seconds, and the changes that are planted in their samples."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from emoedge.api import BANDS, Array, StreamInfo, open_recording
+from emoedge.api import BANDS, Array, Chunk, SensorSamples, StreamInfo, open_recording
 
 MUSE = StreamInfo()
 SPELL, MARK = 60, 30  # seconds
+SENSOR_RATE = 64
+REFIT = 700  # seconds of gap: long enough to count as a refit, and longer only costs time
 
-_LONGEST_GAP = 700  # seconds; long enough to count as a refit, and longer only costs time
 _BEFORE_FIRST, _BETWEEN = 60, 30  # seconds without a spell
-_MICROVOLTS = 2000  # either side of 0, in 16 bits
+_MUSCLE_HZ = (20, 100)
 
 Span = tuple[int, int]
 
@@ -25,30 +26,50 @@ class Wear:
     onsets: Array
     eeg: Array
     """(seconds, rate, channels)."""
+    sensors: Mapping[str, Array] = field(default_factory=dict)
+    """Each (seconds, SENSOR_RATE, channels)."""
+    info: StreamInfo = MUSE
 
     @classmethod
-    def read(cls, *paths: Path) -> "Wear":
-        """With true onsets if it is one file."""
-        wears = []
-        for path in paths:
-            chunks = list(open_recording(path).chunks())
-            index = np.concatenate([chunk.index + np.arange(len(chunk.eeg)) for chunk in chunks])
-            eeg = np.concatenate([chunk.eeg for chunk in chunks]).astype(np.float32)
-            known = np.isfinite(eeg).all(axis=1)
-            seconds, counts = np.unique(index[known] // MUSE.rate, return_counts=True)
-            whole = seconds[counts == MUSE.rate]
-            eeg = eeg[np.isin(index // MUSE.rate, whole)]
-            wears.append(cls(whole, eeg.reshape(len(whole), MUSE.rate, -1)))
-        return wears[0] if len(wears) == 1 else joined(wears)
+    def read(cls, path: Path) -> "Wear":
+        recording = open_recording(path)
+        chunks, rate = list(recording.chunks()), recording.info.rate
+        index = np.concatenate([chunk.index + np.arange(len(chunk.eeg)) for chunk in chunks])
+        eeg = np.concatenate([chunk.eeg for chunk in chunks]).astype(np.float32)
+        seconds, counts = np.unique(index // rate, return_counts=True)
+        whole = seconds[counts == rate]
+        eeg = eeg[np.isin(index // rate, whole)].reshape(len(whole), rate, -1)
+        times, sensors = whole[:, None] + np.arange(SENSOR_RATE) / SENSOR_RATE, {}
+        for name in {name for chunk in chunks for name in chunk.sensors}:
+            parts = [chunk.sensors[name] for chunk in chunks if name in chunk.sensors]
+            offsets = np.concatenate([part.offsets for part in parts])
+            sensors[name] = resampled(times, offsets, np.vstack([part.values for part in parts]))
+        return cls(whole, eeg, sensors, recording.info)
 
     def __len__(self) -> int:
         return len(self.onsets)
 
+    def chunks(self) -> Iterator[Chunk]:
+        steps, rate = np.arange(SENSOR_RATE) / SENSOR_RATE, self.info.rate
+        for row, onset in enumerate(self.onsets.tolist()):
+            sensors = {k: SensorSamples(onset + steps, v[row]) for k, v in self.sensors.items()}
+            motion = None
+            if "gyro" in sensors:
+                speed = np.linalg.norm(sensors["gyro"].values, axis=1)
+                motion = speed[np.arange(rate) * SENSOR_RATE // rate]
+            yield Chunk(onset * rate, self.eeg[row], motion, sensors)
+
     def part(self, first: int, last: int) -> "Wear":
-        return Wear(self.onsets[first:last] - self.onsets[first], self.eeg[first:last])
+        sensors = {name: values[first:last] for name, values in self.sensors.items()}
+        onsets = self.onsets[first:last] - self.onsets[first]
+        return Wear(onsets, self.eeg[first:last], sensors, self.info)
 
     def repeated(self, seconds: int) -> "Wear":
         return joined([self] * -(-seconds // len(self))).part(0, seconds)
+
+    def unbroken(self) -> "Wear":
+        """As one sitting."""
+        return replace(self, onsets=np.arange(len(self)))
 
     def planted(self, changes: Sequence[tuple[Span, Array]]) -> "Wear":
         """Each change multiplies band powers by its (channels, bands)."""
@@ -59,37 +80,51 @@ class Wear:
                 run[:] = _filtered(run.reshape(-1, run.shape[-1]), gains).reshape(run.shape)
         return replace(self, eeg=eeg)
 
-    def times(self, span: Span) -> Span:
-        """In seconds from the start of its file."""
-        return int(self.onsets[span[0]]), int(self.onsets[min(span[1], len(self)) - 1]) + 1
+    def with_muscle(
+        self, spans: Sequence[Span], levels: Sequence[float], hertz: float = 0.25
+    ) -> "Wear":
+        """Noise at 20-100 Hz that swells and fades, with this RMS in µV on each electrode."""
+        eeg, rate = self.eeg.copy(), self.info.rate
+        for first, last in spans:
+            random, count = np.random.default_rng([first, 6]), (last - first) * rate
+            frequencies = np.fft.rfftfreq(count, 1 / rate)[:, None]
+            spectrum = np.fft.rfft(random.standard_normal((count, len(levels))), axis=0)
+            inside = (frequencies >= _MUSCLE_HZ[0]) & (frequencies < _MUSCLE_HZ[1])
+            noise = np.fft.irfft(spectrum * inside, count, axis=0)
+            noise *= 1 + np.sin(2 * np.pi * hertz * np.arange(count) / rate)[:, None]
+            eeg[first:last] += (noise / noise.std(axis=0) * levels).reshape(-1, rate, len(levels))
+        return replace(self, eeg=eeg)
 
-    def save(self, path: Path) -> Path:
-        """As EDF+D, which both versions read."""
-        count, notes = len(MUSE.channels), 16
-        fields = [("0", 8), ("X X X X", 80), ("Startdate X X X X", 80), ("01.01.85", 8)]
-        fields += [("00.00.00", 8), (str(256 * (count + 2)), 8), ("EDF+D", 44)]
-        fields += [(str(len(self)), 8), ("1", 8), (str(count + 1), 4)]
-        fields += [(name, 16) for name in (*MUSE.channels, "EDF Annotations")]
-        for value, width in (
-            *(("", 80), ("uV", 8), (-_MICROVOLTS, 8), (_MICROVOLTS, 8)),
-            *((-32768, 8), (32767, 8), ("", 80)),
-        ):
-            fields += [(str(value), width)] * (count + 1)
-        fields += [(str(MUSE.rate), 8)] * count + [(str(notes), 8)] + [("", 32)] * (count + 1)
-        digital = (self.eeg * (32767 / _MICROVOLTS)).round().clip(-32768, 32767).astype("<i2")
-        with path.open("wb") as file:
-            file.write("".join(text.ljust(width) for text, width in fields).encode())
-            for onset, second in zip(self.onsets - self.onsets[0], digital, strict=True):
-                file.write(
-                    second.T.tobytes() + f"+{onset}\x14\x14".encode().ljust(2 * notes, b"\0")
-                )
-        return path
+    def with_shaking(self, spans: Sequence[Span], degrees_a_second: float) -> "Wear":
+        """The head turns to and fro about once a second, at this RMS."""
+        gyro = self.sensors["gyro"].copy()
+        for first, last in spans:
+            phases = 2 * np.pi * 0.8 * np.arange((last - first) * SENSOR_RATE) / SENSOR_RATE
+            turning = degrees_a_second * np.sqrt(2) * np.sin(phases)
+            gyro[first:last, :, 2] += turning.reshape(-1, SENSOR_RATE)
+        return replace(self, sensors={**self.sensors, "gyro": gyro})
+
+    def with_ppg(self, ppg: Array, spans: Sequence[Span], faster: float) -> "Wear":
+        """Another's (samples, channels), in a loop, and played so much faster in the spans."""
+        pace = np.ones((len(self), SENSOR_RATE))
+        for first, last in spans:
+            pace[first:last] = faster
+        places = np.cumsum(pace).reshape(pace.shape) % (len(ppg) - 1)
+        return replace(
+            self, sensors={**self.sensors, "ppg": resampled(places, np.arange(len(ppg)), ppg)}
+        )
+
+
+def resampled(times: Array, offsets: Array, values: Array) -> Array:
+    """From (samples, channels) at `offsets` to (*times.shape, channels)."""
+    return np.stack([np.interp(times, offsets, column) for column in values.T], axis=-1)
 
 
 def joined(wears: Sequence[Wear]) -> Wear:
-    steps = [np.diff(wear.onsets, prepend=wear.onsets[0] - _LONGEST_GAP) for wear in wears]
-    onsets = np.cumsum(np.minimum(np.concatenate(steps), _LONGEST_GAP)) - _LONGEST_GAP
-    return Wear(onsets, np.concatenate([wear.eeg for wear in wears]))
+    steps = [np.diff(wear.onsets, prepend=wear.onsets[0] - REFIT) for wear in wears]
+    onsets = np.cumsum(np.minimum(np.concatenate(steps), REFIT)) - REFIT
+    sensors = {name: np.concatenate([w.sensors[name] for w in wears]) for name in wears[0].sensors}
+    return Wear(onsets, np.concatenate([wear.eeg for wear in wears]), sensors, wears[0].info)
 
 
 def _filtered(samples: Array, gains: Array) -> Array:
