@@ -1,4 +1,4 @@
-"""Shows the prompts of the daemon's calibration at a terminal."""
+"""Shows the prompts of the daemon's guided session at a terminal."""
 
 import sys
 import time
@@ -15,13 +15,12 @@ _TRAINING_STARTS_SECONDS = 12  # the daemon notices the last block at its next r
 
 def prompt_calibration(ask: Callable[..., Reply]) -> Reply:
     """Gives the verdict of the training that follows."""
-    before = ask("learning")
     prompt, shown = ask("calibrate")["calibration"], None
     try:
         while prompt:
             shown = prompt
             if prompt["block"] == _BLOCKS_TO_SIGNAL + 1:
-                _check_signal(ask, before)
+                _check_signal(ask, prompt["session"])
             print("\a{block}/{blocks}  {prompt}".format(**prompt), file=sys.stderr)
             while prompt and prompt["block"] == shown["block"]:
                 time.sleep(prompt["seconds_left"])
@@ -30,7 +29,10 @@ def prompt_calibration(ask: Callable[..., Reply]) -> Reply:
         ask("calibrate", stop=True)
         raise
     if not shown or shown["block"] < shown["blocks"]:
-        raise EmoedgeError("a pause, a handover or a restart ended the calibration; start again")
+        raise EmoedgeError(
+            "a pause, a handover, a restart or taking the headband off ended the calibration; "
+            "start again"
+        )
     print("Thank you. That was the last one.", file=sys.stderr)
     time.sleep(_TRAINING_STARTS_SECONDS)
     while (progress := ask("learning"))["training"]:
@@ -39,14 +41,11 @@ def prompt_calibration(ask: Callable[..., Reply]) -> Reply:
     return verdict or {"promoted": False, "reason": progress["lacking"]}
 
 
-def _check_signal(ask: Callable[..., Reply], before: Reply) -> None:
+def _check_signal(ask: Callable[..., Reply], session: int) -> None:
     """With no signal in the first blocks, their marks are taken back."""
     ask("calibrate")  # changes nothing, but has the daemon mark the blocks that have ended
-    after = ask("learning")
-    earlier = max((mark["id"] for mark in before["latest_marks"]), default=0)
-    if added := [mark for mark in after["latest_marks"] if mark["id"] > earlier]:
+    if added := [m for m in ask("learning")["latest_marks"] if m.get("session") == session]:
         minutes = ask("timeline", since=added[-1]["start"])["minutes"]
         if not any(set(minute["seconds"]) - {"unknown"} for minute in minutes):
-            for mark in added:
-                ask("undo", id=mark["id"])
+            ask("undo", session=session)
             raise EmoedgeError("no usable EEG arrives; check that the headband is on and fits")

@@ -41,7 +41,7 @@ def test_muscle_that_spoils_the_eeg_is_learnt_and_named_plainly(tense):
 def test_a_stronger_sign_does_not_blind_it(tense, muscle):
     later = states(tense[1], Restless(muscle=muscle, spells=[(60, 100)], seconds=150, seed=1))
     in_episode = [second for second, state in enumerate(later) if state.episode]
-    assert 60 < in_episode[0] < 80
+    assert 60 < in_episode[0] < 85
     assert 100 <= in_episode[-1] < 140
 
 

@@ -165,3 +165,13 @@ def test_a_detector_is_replaced_only_by_one_that_beats_it_on_new_moments(store):
             2: (False, 4),
             3: (True, 10),
         }[day]
+
+
+@pytest.mark.parametrize(("electrodes", "promoted"), [("TP10", False), ("TP9 TP10", True)])
+def test_fast_noise_at_one_electrode_is_refused_though_its_contact_is_good(
+    store, electrodes, promoted
+):
+    wear = Wear()
+    wear.take(12, change(5, "beta gamma", electrodes), "good")
+    verdict = learn(wear.into(store))
+    assert (verdict["promoted"], "contact" in verdict["reason"]) == (promoted, not promoted)

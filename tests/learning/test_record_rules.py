@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from emoedge.wearers.learning.track_record import LabelRecord, _label_record
+from emoedge.wearers.learning.track_record import LabelRecord, label_record
 from emoedge.wearers.storage.episodes import StoredEpisode
 from emoedge.wearers.storage.marks import Mark
 
@@ -18,7 +18,7 @@ def record(marks=(), episodes=(), answered=HOUR, now=9000, reviews=None):
         StoredEpisode("distress", start, start + 60, "personal", "live", 1, review)
         for start, review in zip(episodes, reviews or [None] * len(episodes), strict=True)
     ]
-    return _label_record("distress", moments, stored, answered, lambda _: True, now)
+    return label_record("distress", moments, stored, answered, lambda _: True, now)
 
 
 @pytest.mark.parametrize(("start", "found"), [(909, 0), (910, 1), (1045, 1), (1046, 0)])

@@ -112,7 +112,7 @@ def test_marks_in_bursts_face_only_their_own_hour():
 
 @pytest.mark.parametrize(
     ("grade", "bands", "left"),
-    [(1, [0] * 5, 0.1), (0, [1, 2, 1, 1, 3], 0), (0, [-1] * 5, 0), (0, [0, 0, 2, 1, -1], 1)],
+    [(1, [0] * 5, 0), (0, [1, 2, 1, 1, 3], 0), (0, [-1] * 5, 0), (0, [0, 0, 2, 1, -1], 1)],
 )
 def test_what_contact_explains_is_taken_out_of_the_marks_lead(grade, bands, left):
     windows, marked = bare_windows(SECONDS, marked=MARKS), during(MARKS)

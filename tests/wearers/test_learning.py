@@ -97,7 +97,9 @@ def test_training_sees_what_the_live_pipeline_would_however_thinned(templates, m
     whole = windows.replay(store, evidence)
     known = ~np.isnan(live)
     np.testing.assert_allclose(
-        (whole.bands @ against_neighbours(5))[: len(live)][known], np.array(live)[known], atol=0.003
+        (whole.bands[whole.ready.sum(axis=1) >= 3] @ against_neighbours(5))[: len(live)][known],
+        np.array(live)[known],
+        atol=0.003,
     )
     for name, value in (("_MOST_WINDOWS", 100), ("_PIECE", 60), ("REACH", 0.5)):
         monkeypatch.setattr(windows, name, value)

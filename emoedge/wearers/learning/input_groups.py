@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.signal import lfilter
 from scipy.stats import rankdata
 
 from emoedge.contracts.signal import Array
 from emoedge.wearers.learning.examples import BODY, NEIGHBOURS, PLAIN, LabelledWindows
-from emoedge.wearers.learning.windows import POOR, Windows, shows_awake
+from emoedge.wearers.learning.windows import PERSONAL, POOR, Windows, shows_awake
 
 LEAST_BEYOND_CONTACT = 1 / 3  # a true change that disturbs contact a little keeps far more
 
@@ -16,9 +16,9 @@ _CHANCE = 0.5
 _LEAD = 0.05  # in the area under the ROC curve, over a group that is simpler or safer
 # The body needs no lead, as a sign that grows stronger blinds the bands and not it.
 _BODY_AT_LEAST, _BODY_MAY_TRAIL = 0.7, 0.01
+_LEADING, _LONE = 0.75, 0.25  # of the greatest change in any band; of that at the loudest electrode
 _MOST_FOLDS = 6
 _SHRINKAGE = 0.25  # that of the trainer `discriminant`
-_CONTACT_WINDOWS = 10  # grades of contact are smoothed as the features are
 
 
 def best_group(windows: Windows, label: str, end: float, may_join: bool) -> LabelledWindows:
@@ -82,9 +82,11 @@ def without_contact(windows: Windows, rows: Array, scores: Array, takes_bands: b
     grades = windows.contact
     if windows.body and not takes_bands:
         grades = (grades == POOR) & ~shows_awake(windows.body.values)[:, None]
-    columns = [uniform_filter1d(grades.astype(np.float32), _CONTACT_WINDOWS, axis=0)[rows]]
+    gain = 1 / PERSONAL.smoothing.windows  # contact acts at once, and through the smoothing
+    columns = [grades[rows], lfilter([gain], [1, gain - 1], grades.astype(float), axis=0)[rows]]
     if takes_bands:
         bands = windows.bands[rows]
+        columns.append(windows.ready[rows])
         columns.append(np.maximum(bands.min(axis=2), 0) + np.minimum(bands.max(axis=2), 0))
     contact = np.column_stack([*columns, np.ones(len(rows))])
     return np.asarray(scores - contact @ np.linalg.lstsq(contact, scores, rcond=None)[0])
@@ -96,3 +98,19 @@ def share_of_lead(scores: Array, left: Array, marked: Array) -> float:
         return 1.0
     before, after = (x[marked].mean() - x[~marked].mean() for x in (scores, left))
     return float(after / before) if before > 0 else 1.0
+
+
+def is_lone_noise(labelled: LabelledWindows) -> bool:
+    """Whether what sets the moments apart in the bands is fast noise at one electrode alone.
+
+    That is a loose electrode, even while its contact is graded good: muscle reaches others too.
+    """
+    usable = ~labelled.centred.spoilt
+    if labelled.group.bands is None or not (labelled.marked & usable).any():
+        return False
+    bands = labelled.centred.bands
+    change = bands[labelled.marked & usable].mean(0) - bands[labelled.ordinary & usable].mean(0)
+    fastest = np.abs(change[:, -1])
+    *others, loudest = np.sort(fastest).tolist()
+    leads = loudest >= _LEADING * np.abs(change).max()
+    return bool(leads and others and others[-1] < _LONE * loudest)

@@ -32,7 +32,8 @@ _LIKE_CHANCE = 0.3
 _RECENT_REVIEWS, _MOST_WRONG = 10, 8
 _LEAST_HOURS = 0.25  # a rate from less wear would mislead
 _RATE_MINUTES = 30 * 1440  # the latest of the model's use, over which rates are taken
-_SEEN = ("observed", "prompted")  # the kinds of mark that say what a carer saw
+_WHOLE = 0.95  # of the hours that a record had when it failed
+SEEN = ("observed", "prompted")  # the kinds of mark that say what a carer saw
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def label_records(tables: Tables, model: PersonalModel, now: float) -> list[Labe
     if last is None or not (answered := tables.seconds_answered_by(version, last - _RATE_MINUTES)):
         return []
     episodes = [episode for episode in tables.episodes() if episode.model == version]
-    moments = merged(mark for mark in tables.marks() if mark.kind in _SEEN)
+    moments = merged(mark for mark in tables.marks() if mark.kind in SEEN)
 
     def watched(moment: Mark) -> bool:
         counts = tables.minutes(moment.start // 60, moment.end // 60).items()
@@ -110,7 +111,7 @@ def label_records(tables: Tables, model: PersonalModel, now: float) -> list[Labe
         return sum(answers) >= _LEAST_SIGNAL
 
     return [
-        _label_record(
+        label_record(
             label,
             [moment for moment in moments if moment.label == label],
             [episode for episode in episodes if episode.label == label],
@@ -122,13 +123,14 @@ def label_records(tables: Tables, model: PersonalModel, now: float) -> list[Labe
     ]
 
 
-def _label_record(
+def label_record(
     label: str,
     moments: Sequence[Mark],
     episodes: Sequence[StoredEpisode],
     answered: Mapping[int, int],
     watched: Callable[[Mark], bool],
     now: float,
+    most: int | None = RECENT_MARKS,
 ) -> LabelRecord:
     """`moments` are in order, and `answered` has the seconds with a state in each minute."""
     marks = np.array([(moment.start, moment.end) for moment in moments]).reshape(-1, 2)
@@ -136,7 +138,7 @@ def _label_record(
     reach = reach + np.array([-1e-3, 1e-3])  # its very edge counts
     latest_first = zip(moments[::-1], overlapping(marks, reach).tolist()[::-1], strict=True)
     due = (pair for pair in latest_first if pair[1] or pair[0].end + SETTLED_SECONDS < now)
-    tests = list(islice((pair for pair in due if watched(pair[0])), RECENT_MARKS))
+    tests = list(islice((pair for pair in due if watched(pair[0])), most))
     length = float(np.median([moment.end - moment.start for moment, _ in tests] or [0]))
     anywhere = 60 * np.array(list(answered))[:, None] + np.array([30 - length, 30])
     reviews = [e.review for e in episodes if e.review in ("right", "wrong")][-_RECENT_REVIEWS:]
@@ -189,4 +191,4 @@ def judge_model(tables: Tables, now: float) -> None:
 
 def _are_whole(records: Sequence[LabelRecord], why: Mapping[str, Any]) -> bool:
     """A record that has only lost its oldest wear to the retention period is not corrected."""
-    return bool(records[0].hours >= why.get("hours", 0))
+    return bool(records[0].hours >= _WHOLE * why.get("hours", 0))

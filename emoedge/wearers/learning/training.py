@@ -12,8 +12,9 @@ from emoedge.models.bundle import Bundle
 from emoedge.models.model import Model
 from emoedge.registry import Registry
 from emoedge.wearers.learning.bundling import LearntLabel, bundle_of, learnt_labels
-from emoedge.wearers.learning.candidates import Candidates, check_trainers
+from emoedge.wearers.learning.candidates import Candidates, FittedDetector, check_trainers
 from emoedge.wearers.learning.explanation import explain
+from emoedge.wearers.learning.input_groups import is_lone_noise
 from emoedge.wearers.learning.moments import MARKS_NEEDED, NEEDED, Evidence
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.learning.progress import summarise
@@ -180,15 +181,18 @@ class _Training:
         measured = figures(found, attempt)
         if refusal := objection(found, attempt, aim, bool(kept), moments_of(label, count)):
             return outcome(refusal, **measured)
+        fitted = self._candidates.fit(label)
+        assert fitted, "a part of these windows was enough"
+        if is_lone_noise(fitted.labelled):
+            refusal = Message("learning.refused.contact", moments=moments_of(label, count))
+            return outcome(refusal, **measured)
         held_out = moments_of(label, found.new.moments)
         reason = Message("learning.passed", found=found.new.found, moments=held_out)
-        learnt = self._learn(label, count, measured)
+        learnt = self._learn(fitted, count, measured)
         told = {key: learnt.training[key] for key in ("trainer", "inputs", "listens_to")}
         return outcome(reason, learnt, **measured, **told)
 
-    def _learn(self, label: str, count: int, measured: dict[str, Any]) -> LearntLabel:
-        fitted = self._candidates.fit(label)
-        assert fitted, "a part of these windows was enough"
+    def _learn(self, fitted: FittedDetector, count: int, measured: dict[str, Any]) -> LearntLabel:
         listens_to, listens = explain(fitted)
         training = {
             "trainer": fitted.trainer,

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,10 @@ def trials_of(folder: Path, trials: Sequence[dict[str, str]]) -> tuple[Wear, Mar
 
 
 def _read(path: Path) -> Wear:
+    if path.parent.name == "eyes":
+        with TemporaryDirectory() as scratch:
+            (unpacked := Path(scratch, path.stem)).write_bytes(gzip.decompress(path.read_bytes()))
+            return Wear.read(unpacked)
     if path.parent.name != "arithmetic":
         return Wear.read(path)
     info, eeg = StreamInfo(("T3", "FP1", "FP2", "T4"), 250), _columns(path)[:, :4]

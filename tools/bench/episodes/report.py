@@ -7,13 +7,13 @@ from statistics import mean, median
 from typing import Any
 
 from bench.episodes.cases import DEVELOPMENT, OTHER_DAYS
+from bench.episodes.real_labels import GROUPS
 from bench.markdown import table
 
 Row = dict[str, Any]
 Cells = list[object]
 
-TODAY, RELEASE = "today", "7868eed"
-_NAMES = {TODAY: "Today's", RELEASE: RELEASE}
+_TUNING = (*DEVELOPMENT, "code-prose p2")
 
 
 class Report:
@@ -22,39 +22,62 @@ class Report:
     def __init__(self, results: Sequence[Row]) -> None:
         self._results = sorted(results, key=lambda result: result["run"])
 
-    def _rows(self, case: str, key: str, version: str = TODAY) -> list[Row]:
+    def _rows(self, case: str, key: str) -> list[Row]:
         """Those that have the key."""
-        runs = (one for one in self._results if (one["case"], one["version"]) == (case, version))
+        runs = (one for one in self._results if one["case"] == case)
         return [row for run in runs for row in run["rows"] if key in row]
 
+    def real(self) -> str:
+        cells: dict[str, dict[str, str]] = {}
+        for row in self._rows("real", "set"):
+            cell = f"{row['accuracy']:.2f} ({row['control']:.2f})"
+            cells.setdefault(row["set"], {})[row["group"]] = cell
+        names = [group.name for group in GROUPS]
+        rows = ([_named(one), *(by.get(name, "") for name in names)] for one, by in cells.items())
+        return table(["Set", *(f"`{name}`" for name in names)], rows)
+
     def spells(self) -> str:
-        doubled, released = self._rows("doubled", "band"), self._rows("doubled", "band", RELEASE)
+        doubled, pulse = self._rows("doubled", "band"), self._rows("pulse", "spells")
         groups = {
-            "**× 2**": doubled,
-            **{
-                f"of which {band}": [row for row in doubled if row["band"] == band]
-                for band in ("theta", "alpha", "beta")
-            },
-            f"× 2, {RELEASE}, first label": released[::2],
-            f"× 2, {RELEASE}, second label": released[1::2],
+            **{f"Muscle, {n} µV": self._rows(f"muscle {n}", "spells") for n in (15, 40, 80)},
+            "Head movement": self._rows("movement", "spells"),
+            "Pulse + 15, tuning people": [row for row in pulse if row["tuning"]],
+            "Pulse + 15, the others": [row for row in pulse if not row["tuning"]],
+            "A band × 2": doubled,
+            "of which theta": [row for row in doubled if row["band"] == "theta"],
             "× 2, marks 30 s late": self._rows("late", "band"),
             "× 1.5": self._rows("half-more", "band"),
             "× 1.25": self._rows("quarter-more", "band"),
         }
-        return _spell_table("Planted change", groups)
+        header = "Labels promoted", "Spells found", "False episodes an hour (worst)", "Median delay"
+        rows = ([name, *_spell_cells(some)] for name, some in groups.items())
+        return table(["Planted change", *header], rows)
+
+    def meals(self) -> str:
+        rows = []
+        for stage, title in (("unmarked", "Nobody marked a meal"), ("called wrong", "Afterwards")):
+            some = [row for row in self._rows("meals", "stage") if row["stage"] == stage]
+            rows.append([title, _spread(some, "meal_shown"), _found(some)])
+        return table(["Model", "Share of the meal shown as distress", "Spells found"], rows)
 
     def days(self) -> str:
-        groups = {_named(person): self._rows(f"day {person}", "band") for person in OTHER_DAYS}
-        return _spell_table("Planted × 2, another day", groups)
+        rows = []
+        for person in OTHER_DAYS:
+            every = self._rows(f"day {person}", "day")
+            another, same, unbroken = (
+                _spell_cells([row for row in every if row["day"] == day])
+                for day in ("another", "same", "unbroken")
+            )
+            rows.append([_named(person), *another[:3], same[1], *unbroken[1:3]])
+        header = "Labels promoted", "Found", "False an hour (worst)", "Found on the same day"
+        return table(["Wear", *header, "Found in one long sitting", "False there"], rows)
 
     def long(self) -> str:
         rows = [
-            [model, name, len(runs), _spread(runs, "held"), _spread(runs, "opposite")]
+            [model, _spread(runs := self._rows(case, "long"), "held"), _spread(runs, "opposite")]
             for model, case in (("Personal", "doubled"), ("`asymmetry`", "long-mood"))
-            for version, name in _NAMES.items()
-            if (runs := self._rows(case, "long", version))
         ]
-        return table(["Model", "Method", "Runs", "Held", "The opposite label afterwards"], rows)
+        return table(["Model", "Held", "The opposite label afterwards"], rows)
 
     def default(self) -> str:
         rows = [
@@ -73,10 +96,8 @@ class Report:
 
     def asleep(self) -> str:
         groups = [(f"`asymmetry`: {title}", some) for title, some in self._by_wear()]
-        groups += [
-            (f"Personal: workday, second half{suffix}", self._rows("asleep", "asleep", version))
-            for version, suffix in ((TODAY, ""), (RELEASE, f", {RELEASE}"))
-        ]
+        groups.append(("Personal, of bands", self._rows("asleep", "asleep")))
+        groups.append(("Personal, of a slower pulse", self._rows("calm asleep", "asleep")))
         rows = [
             [
                 title,
@@ -89,63 +110,60 @@ class Report:
         return table(["Model and wear", "`unknown`", "In the worst run", "Episodes begun"], rows)
 
     def _by_wear(self) -> Iterator[tuple[str, list[Row]]]:
-        today = self._rows("default", "wear")
-        yield "all three tuning recordings", [row for row in today if row["wear"] in DEVELOPMENT]
-        others = [row for row in today if row["wear"] not in DEVELOPMENT]
-        for name in dict.fromkeys(_set_of(row) for row in others):
-            yield name, [row for row in others if _set_of(row) == name]
-        yield "**all but the tuning recordings**", others
-        released = self._rows("default", "wear", RELEASE)
-        yield f"the same, {RELEASE}", [row for row in released if row["wear"] not in DEVELOPMENT]
+        rows = self._rows("default", "wear")
+        yield "the three tuning recordings", [row for row in rows if row["wear"] in DEVELOPMENT]
+        yield "the nine others", [row for row in rows if row["wear"] not in DEVELOPMENT]
 
     def guards(self) -> str:
-        random, kept = self._rows("random", "promoted"), self._rows("doubled", "aside_if_true")
-        shifts = (self._rows("electrode", "promoted", version) for version in _NAMES)
-        after = [row["aside_if_random"] for row in kept if row["aside_if_random"]]
+        kept = self._rows("doubled", "aside_if_true")
+        after = median(row["aside_if_random"] for row in kept if row["aside_if_random"])
         rows = [
-            ["Random marks: promoted", _count(random, "promoted"), "not run"],
-            ["Marks on a shift of one electrode: promoted"]
-            + [_count(some, "promoted") for some in shifts],
-            [
-                "Later marks at random times: set aside",
-                f"{_count(kept, 'aside_if_random')}, after a median of {median(after):.0f} marks",
-                "keeps no record",
-            ],
-            ["Later marks on the spells: set aside", _count(kept, "aside_if_true"), ""],
+            [f"{title}: promoted", _count(self._rows(case, "promoted"), "promoted")]
+            for title, case in (
+                ("Random marks", "random"),
+                ("Marks on a shift of one electrode", "electrode"),
+                ("Marks on noise at one electrode", "loose"),
+            )
         ]
-        return table(["Case", *_NAMES.values()], rows)
+        aside = f"{_count(kept, 'aside_if_random')}, after a median of {after:.0f} marks"
+        rows.append(["Later marks at random times: set aside", aside])
+        rows.append(["Later marks on the spells: set aside", _count(kept, "aside_if_true")])
+        return table(["Case", "Runs"], rows)
 
     def tasks(self) -> str:
-        released = {(r["wear"], r["label"]): r for r in self._rows("tasks", "wear", RELEASE)}
-        rows = []
-        for row in self._rows("tasks", "wear"):
-            tested, old = "p_value" in row, released.get((row["wear"], row["label"]))
-            rows.append(
-                [
-                    _named(row["wear"]),
-                    row["label"],
-                    row["moments"],
-                    f"{row['found']} of {row['held_out_moments']}" if tested else "",
-                    row.get("other_episodes", ""),
-                    f"{row['p_value']:.2g} ({row['p_value_needed']})" if tested else "",
-                    _outcome(row),
-                    _outcome(old) if old else "",
-                ]
-            )
-        header = "Marks", "Found", "Other episodes", "p (needed)", "Promoted", f"By {RELEASE}"
+        rows = [
+            [
+                _named(row["wear"]),
+                row["label"],
+                f"{row['found']} of {row['held_out_moments']}",
+                row["other_episodes"],
+                f"{row['balanced_accuracy']:.2f}",
+                f"{row['p_value']:.2g} ({row['p_value_needed']})",
+                f"yes, on `{row['inputs']}`" if row["promoted"] else "no",
+            ]
+            for row in self._rows("tasks", "p_value")
+        ]
+        header = "Found", "Other episodes", "Balanced accuracy", "p (needed)", "Promoted"
         return table(["Wear", "Label", *header], rows)
 
+    def week(self) -> str:
+        (row,) = self._rows("week", "megabytes")
+        return (
+            f"Training on a week of wear around the clock, with every sensor and {row['moments']} "
+            f"moments, peaks at {row['megabytes']:.0f} MB and takes {row['cpu_seconds']:.0f} s of "
+            "one x86_64 core."
+        )
 
-def _spell_table(title: str, groups: dict[str, list[Row]]) -> str:
-    header = "Labels promoted", "Spells found", "False episodes an hour (worst)", "Median delay"
-    return table([title, *header], ([name, *_spell_cells(rows)] for name, rows in groups.items()))
+
+def _found(rows: list[Row]) -> str:
+    found, spells = sum(len(row["delays"]) for row in rows), _total(rows, "spells")
+    return f"{found} of {spells} ({_percent(found / spells)})"
 
 
 def _spell_cells(rows: list[Row]) -> Cells:
     """A label that was not promoted finds none of its spells, and has no hours."""
-    delays, spells = [delay for row in rows for delay in row["delays"]], _total(rows, "spells")
-    cells: Cells = [_count(rows, "learnt")]
-    cells.append(f"{len(delays)} of {spells} ({_percent(len(delays) / spells)})")
+    delays = [delay for row in rows for delay in row["delays"]]
+    cells: Cells = [_count(rows, "learnt"), _found(rows)]
     if not delays:
         return [*cells, "", ""]
     live = [row for row in rows if row["learnt"]]
@@ -157,18 +175,8 @@ def _false_rate(row: Row) -> float:
     return float(row["false"] / row["hours"])
 
 
-def _outcome(row: Row) -> str:
-    if "p_value" not in row:
-        return "too few marks"
-    return f"{'yes' if row['promoted'] else 'no'} ({row['balanced_accuracy']:.2f})"
-
-
-def _set_of(row: Row) -> str:
-    return str(row["wear"] if "," in row["wear"] else row["wear"].split()[0])
-
-
 def _named(wear: str) -> str:
-    return f"{wear} (tuning)" if wear in DEVELOPMENT else wear
+    return f"{wear} (tuning)" if wear in _TUNING else wear
 
 
 def _total(rows: list[Row], key: str) -> Any:
