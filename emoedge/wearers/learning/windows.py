@@ -129,8 +129,10 @@ def replay(store: Store, evidence: Evidence) -> Windows:
             asked = ~spoilt | np.isfinite(body).any(axis=1)
             parts.append([column[asked] for column in columns])
         seconds += len(bands)
-    clock, *rest, values, spoilt = map(np.concatenate, zip(*parts, strict=True))
-    windows = Windows(info, finder.spans(clock), clock, *rest)
+    clock, bands, ready, contact, shown, ids, values, spoilt = map(
+        np.concatenate, zip(*parts, strict=True)
+    )
+    windows = Windows(info, finder.spans(clock), clock, bands, ready, contact, shown, ids)
     if not (known := np.isfinite(values)).any():
         return windows
     of_body = BodyWindows(np.nan_to_num(values), known, spoilt, trackers.body_inputs())
