@@ -283,3 +283,16 @@ def test_imported_marks_keep_their_other_columns_and_an_empty_file_is_refused(tm
     path.write_text("start,end,label\n")
     with pytest.raises(EmoedgeError, match="no marks"):
         read_marks(path)
+
+
+def test_the_verdict_counts_each_labels_marks_that_had_no_signal(store):
+    wear = Wear()
+    wear.take(12, ALPHA, "good")
+    wear.marks += [
+        Mark(label, LATER + n * 100, LATER + n * 100 + 30)
+        for n, label in enumerate(["good", "distress", "distress"])
+    ]
+    verdict = learn(wear.into(store))
+    assert verdict["reason"].endswith(
+        "1 good moment had no usable signal; 2 distress moments had no usable signal"
+    )

@@ -158,6 +158,8 @@ class Progress(ConsentStatus):
 
 class LearningReply(Progress):
     paused: bool
+    blind: NotRequired[bool]
+    """A study runs, so nothing is said of any model or episode."""
 
 
 class TrainReply(TypedDict):

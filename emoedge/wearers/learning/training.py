@@ -68,7 +68,7 @@ def train(
         else:
             training = _Training(store, evidence, options, registry, in_use, undone)
             outcomes, bundle = training.run()
-        verdict = _verdict(outcomes, bundle, in_use, evidence.simulated)
+        verdict = _verdict(outcomes, bundle, in_use, evidence)
         with store.open(write=True) as tables:
             if bundle:
                 if _version(tables) != began_with:  # it may hold labels of what was just undone
@@ -99,11 +99,15 @@ def _by_label(bundle: Bundle | None) -> dict[str, Any]:
 
 
 def _verdict(
-    outcomes: list[_Outcome], bundle: Bundle | None, in_use: Bundle | None, simulated: bool
+    outcomes: list[_Outcome], bundle: Bundle | None, in_use: Bundle | None, evidence: Evidence
 ) -> dict[str, Any]:
     """Its own figures are those of the first label that was promoted, or else of the first."""
     outcomes = sorted(outcomes, key=lambda outcome: not outcome.learnt)
     reasons, learnt = [outcome.reason for outcome in outcomes], _by_label(bundle)
+    untried = set(evidence.labels) - {outcome.label for outcome in outcomes}
+    reasons += [
+        _unusable(label, n) for label, n in evidence.without_signal.items() if label in untried
+    ]
     if bundle and in_use:
         lost = [label for label in in_use.manifest.classes[1:] if label not in learnt]
         reasons += [Message("learning.lost", name=name_of(label)) for label in lost]
@@ -112,9 +116,13 @@ def _verdict(
         "time": time_text(time.time()),
         "labels": list(learnt),
         "listens_to": " ".join(one["listens_to"] for one in learnt.values()) or None,
-        "origin": "simulated" if simulated else None,
+        "origin": "simulated" if evidence.simulated else None,
         "tests": [outcome.to_dict() for outcome in outcomes],
     }
+
+
+def _unusable(label: str, count: int) -> Message:
+    return Message("learning.unusable", moments=moments_of(label, count))
 
 
 class _Training:
@@ -154,9 +162,7 @@ class _Training:
         unusable = self._evidence.without_signal[label] + count - steady
 
         def outcome(reason: Message, learnt: LearntLabel | None = None, **told: Any) -> _Outcome:
-            if unusable:
-                lost = Message("learning.unusable", moments=moments_of(label, unusable))
-                reason = clauses(reason, lost)
+            reason = clauses(reason, _unusable(label, unusable)) if unusable else reason
             return _Outcome(label, count, reason, told | {"unusable": unusable}, learnt)
 
         def too_few(code: str, has: int, needed: int) -> _Outcome:

@@ -16,9 +16,9 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.learning.words import as_reason
-from emoedge.wearers.storage.training_lock import is_training
 from emoedge.wearers.storage.marks import time_text
 from emoedge.wearers.storage.store import Store
+from emoedge.wearers.storage.training_lock import is_training
 
 log = logging.getLogger(__name__)
 
