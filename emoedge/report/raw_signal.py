@@ -83,8 +83,8 @@ class _Sitting:
 
 
 def _info_of(stretch: Stretch) -> StreamInfo:
-    origin = "simulated" if stretch.origin == "simulated" else "live"
-    return StreamInfo(stretch.channels, stretch.rate, origin)
+    simulated = stretch.origin == "simulated"
+    return StreamInfo(stretch.channels, stretch.rate, "simulated" if simulated else "live")
 
 
 def _sittings(store: Store, zone: tzinfo, since: date | None) -> Iterator[_Sitting]:

@@ -30,7 +30,7 @@ from emoedge.wearers.storage.episodes import (
 from emoedge.wearers.storage.marks import DISTRESS, LIVE, Mark
 from emoedge.wearers.storage.raw import RawSignal
 from emoedge.wearers.storage.store import PersonalBundle, Store, Tables
-from emoedge.wearers.storage.stretches import Collector, Sample
+from emoedge.wearers.storage.stretches import Collector, Sample, Stretch
 
 _BATCH_SECONDS = 60.0  # spares the SD card, and is all that a power cut can lose
 # What waits in memory while the disk refuses it: an hour, two hours, and a few days of counts.
@@ -203,11 +203,10 @@ class WearerSession:
             self._seconds_since_raw_consent = 0
             self._collector.drop_eeg()
 
-    def _write_raw(self, stretch_ids: list[int]) -> None:
+    def _write_raw(self, written: dict[int, Stretch]) -> None:
         """What the disk refuses is lost, as it is too large to wait in memory."""
         assert self.store
-        pairs = zip(stretch_ids, self._collector.closed, strict=True)
-        if raw := {stretch_id: one.eeg for stretch_id, one in pairs if one.eeg is not None}:
+        if raw := {number: one.eeg for number, one in written.items() if one.eeg is not None}:
             try:
                 saved = RawSignal(self.store).add(raw, self._options.raw_megabytes)
                 self._raw_error = None if saved else Message("health.no_room_for_raw")
@@ -259,7 +258,7 @@ class WearerSession:
             self.write_error = error.message
             self._collector.drop_eeg()
             raise
-        self._write_raw(stretch_ids)
+        written = dict(zip(stretch_ids, self._collector.closed, strict=True))
         self._collector.closed.clear()
         self._unwritten_marks.clear()
         self.minutes.clear()
@@ -268,6 +267,7 @@ class WearerSession:
         self.episodes.written(ongoing_id)
         self.shadows.written()
         self.write_error = None
+        self._write_raw(written)
 
     def calibrate(self, running: bool) -> None:
         """Starting one that is running changes nothing."""

@@ -53,8 +53,8 @@ def fill(store: Store, days: int) -> None:
                 if reviewed or back < SIGNAL_DAYS:
                     tables.add_stretches([replace(minute_of_signal, start=start + 0.5)])
                 if reviewed:
-                    said = ("personal", "live", 1, "wrong" if index % 5 == 4 else "right")
-                    tables.add_episode(StoredEpisode(POSITIVE, start, start + 40, *said))
+                    episode = StoredEpisode(POSITIVE, start, start + 40, "personal", "live", 1)
+                    tables.add_episode(replace(episode, review="right" if index % 5 else "wrong"))
                 if reviewed and index < MARKS_A_DAY * REVIEWED_EVERY:
                     tables.add_mark(Mark(GOOD, start, start + 30, note="Sang along"))
             tables.add_minutes(counts)
