@@ -170,6 +170,7 @@ def test_a_damaged_note_keeps_nobody_and_can_be_mended(appliance, state_dir):
 def test_whoever_is_shown_as_paused_stays_paused_on_another_headband(appliance, wearers):
     appliance.ask("b", "pause")
     assert appliance.ask("b", "assign", wearer="ivy")["paused"]
+    assert local_context(None).pauses.is_paused("ivy", None)
     appliance.ask("b", "enrol")
     assert appliance.ask("c", "assign", wearer="ivy")["paused"]
     assert (reasons(appliance, "c"), kept(wearers, "ivy")) == ({"paused"}, [])
