@@ -115,6 +115,9 @@ def compare(context: ApplianceContext, request: WearerRequest) -> Comparison:
 def choose_model(context: ApplianceContext, request: ModelRequest) -> WearerModelChosen:
     """For this wearer alone, on any headband. Its time in shadow ends."""
     wearer, store = request.wearer, _store(context, request.wearer)
+    with store.open() as tables:
+        if tables.studies.running():
+            raise EmoedgeError(code="study_running")
     chosen = checked_choice(context, _device(context, wearer), request.model)
     context.choices.choose_for_wearer(wearer, chosen, context.model_version(wearer))
     with store.open(write=True) as tables:

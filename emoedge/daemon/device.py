@@ -18,6 +18,7 @@ from emoedge.daemon.episode_events import EpisodeEvents
 from emoedge.daemon.feed import Feed
 from emoedge.daemon.health import HealthReport
 from emoedge.daemon.model_switch import ModelSwitch
+from emoedge.daemon.shadows import Shadows
 from emoedge.dsp.cutting import Second
 from emoedge.models.library import Library
 from emoedge.models.model import Model
@@ -55,6 +56,7 @@ class Device:
         self._hooks = hooks
         self._analysis = Analysis(self.id, source.info, model)
         self.models = ModelSwitch(self.id, source.info, self._analysis, library)
+        self._shadows = Shadows(source.info, library.state_dir)
         self._episodes = EpisodeEvents(source.info.origin)
         self.attention = Attention(source.info.origin)
         self._health = HealthReport()
@@ -106,6 +108,7 @@ class Device:
                     await self._publish(*await self.feed.seconds.get())
         finally:
             self._analysis.close()
+            self._shadows.follow(None)
             if last := self._latest:  # or a hub would wait for ever for their ends
                 for event in (*self._episodes.close(last), *self.attention.close(last)):
                     self._hooks.emit(event)
@@ -125,6 +128,7 @@ class Device:
     async def _follow_changes(self) -> None:
         while await self._changed.wait():
             self._changed.clear()
+            self._follow_shadows()
             await self.follow_wearer()
 
     async def _publish(self, second: Second, complete_at: float) -> None:
@@ -159,6 +163,13 @@ class Device:
             news.append(Health(self.id, report))
         for event in news:  # last, or the sinks' threads would wake only to wait for this one
             self._hooks.emit(event)
+        self._follow_shadows()
+        if not doubtful and view.session is self.wearer.session:
+            baseline = kept.baseline if kept else view.baseline
+            self._shadows.offer(second, step, self.wearer.config, baseline)
+
+    def _follow_shadows(self) -> None:
+        self._shadows.follow(None if self.paused else self.wearer.session.shadows)
 
     def _is_doubtful(self, view: WearerView, complete_at: float) -> bool:
         if view.since != self._doubted_at:

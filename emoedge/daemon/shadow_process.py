@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-_NICENESS = 19
+_NICENESS = 10
 # The alarm's signal ends the process, even one that hangs in native code. It runs last of all.
 _LOAD_SECONDS, _HANG_SECONDS = 300, 20
 _SECONDS_BETWEEN_LOOKS = 10  # at whether its file was replaced

@@ -18,6 +18,7 @@ from emoedge.contracts.signal import StreamInfo
 from emoedge.contracts.sinks import Reading
 from emoedge.dsp.baseline import Baseline
 from emoedge.dsp.cutting import Second
+from emoedge.pipeline.pipeline import Step
 from emoedge.pipeline.summary import Summary
 from emoedge.wearers.learning.comparison import label_shown
 from emoedge.wearers.live.shadow_log import ShadowLog, ShadowSecond
@@ -119,14 +120,15 @@ class Shadows:
         self._log = log
 
     def offer(
-        self, second: Second, live: Reading, device: DeviceConfig, baseline: Baseline | None
+        self, second: Second, live: Step, device: DeviceConfig, baseline: Baseline | None
     ) -> None:
         """`live` is what the model in use made of it. A shadow starts from that one's baseline."""
         if not (self._log and self._log.wanted):
             return
         if not self.runs:
             self._summary = Summary()
-        self._summary.update(live, None, 0)
+        quality = live.assessed.quality
+        self._summary.update(Reading(live.state, quality, None), None, 0)
         model = live.state.model
         beside = (model.name, clock.uptime(), label_shown(self._summary.state, model))
         packed = pickle.dumps(second)
@@ -134,4 +136,4 @@ class Shadows:
             if shadow not in self.runs:
                 orders = (device, self._source, self._state_dir, baseline)
                 self.runs[shadow] = ShadowRun(shadow, self._log, orders)
-            self.runs[shadow].offer(packed, beside if live.quality.worn else None)
+            self.runs[shadow].offer(packed, beside if quality.worn else None)

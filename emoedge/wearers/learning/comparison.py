@@ -146,5 +146,10 @@ def _compare_label(
                 "agreed": int((overlapping(looks, reach.reshape(-1, 2)) == saw_it).sum()),
             }
         )
-    counts = {"marked": record.marked, "answers": len(answers)}
-    return {"label": label, **counts, "shadow": scores[_SHADOW], "in_use": scores[_IN_USE]}
+    return {
+        "label": label,
+        "marked": record.marked,
+        "answers": len(answers),
+        "shadow": scores[_SHADOW],
+        "in_use": scores[_IN_USE],
+    }
