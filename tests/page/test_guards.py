@@ -209,7 +209,7 @@ def test_it_makes_a_certificate_of_its_own_and_renews_it_while_serving(state_dir
     with Stage(tls=True) as stage:
         file, _ = own_certificate(state_dir)
         first = ssl.get_server_certificate(("127.0.0.1", stage.port))
-        assert first == file.read_text()
+        assert file.read_text().startswith(first)
         file.unlink()
         wait_until(lambda: ssl.get_server_certificate(("127.0.0.1", stage.port)) != first)
 

@@ -5,34 +5,37 @@ import re
 
 import pytest
 
+from emoedge.api import ACTIONS
 from tests.support.page import TOKEN, Stage
 
 ANYONE, SHARED, LOCAL, CARER, MANAGER = range(5)
 OWN, OTHER = "/api/devices/x", "/api/nodes/x/devices/x"
 RELEASED = "pause resume enrol assign mark undo train rollback calibrate"  # the token gains none
-MANAGING = (
-    "scan test_broker doctor add_device rename_device remove_device set_broker remove_broker "
-    "withdraw report personal_data backup restore invite revoke set_home set_pulse"
-)
 LEAST_ROLE = {
     (method, f"{prefix}/{name}"): role
     for role, method, prefix, names in [
-        (ANYONE, "GET", "", "static/x files/x"),
+        (ANYONE, "GET", "", "static/x files/x authority.crt api/trust"),
         (ANYONE, "POST", "/api", "sign-in"),
         (SHARED, "GET", "/api", "devices ward"),
         (SHARED, "GET", OWN, "learning timeline days"),
         (SHARED, "POST", OWN, RELEASED),
-        (LOCAL, "POST", OWN, "review"),
+        (LOCAL, "POST", OWN, "review acknowledge set_away"),
         (LOCAL, "GET", OWN, "trace"),
         (CARER, "GET", OWN, "wearers"),
         (CARER, "POST", OWN, "set_name"),
         (CARER, "GET", OTHER, "learning timeline days wearers"),
-        (CARER, "POST", OTHER, f"{RELEASED} review set_name"),
-        (MANAGER, "GET", "/api/manager", "settings wearers phones log"),
-        (MANAGER, "POST", "/api/manager", MANAGING),
+        (CARER, "POST", OTHER, f"{RELEASED} review set_name acknowledge set_away"),
+        (MANAGER, "GET", "/api/manager", "phones log"),
+        (MANAGER, "POST", "/api/manager", "invite revoke"),
     ]
     for name in names.split()
 } | {("GET", "/"): ANYONE}
+# Whatever else the table has for the appliance is for managers alone.
+LEAST_ROLE |= {
+    (one.method, f"/api/manager/{name}"): MANAGER
+    for name, one in ACTIONS.items()
+    if one.for_managers
+}
 
 
 def walk(stage):
@@ -102,7 +105,7 @@ def test_no_route_serves_another_site_or_name_even_with_a_managers_key():
         for method, path in walk(stage):
             assert ask(stage, method, path, key, Host="other.example") == 421, path
             status = ask(stage, method, path, key, Origin="https://other.example")
-            assert (status == 403) == (path not in ("/", "/static/x")), path
+            assert (status == 403) == (path not in ("/", "/static/x", "/authority.crt")), path
         assert ask(stage, "GET", "/missing", key, Origin="https://other.example") == 403
         assert ask(stage, "GET", "/missing") == 401
         assert stage.requests == stage.managed == []

@@ -86,7 +86,7 @@ def test_a_card_follows_another_appliance_and_never_our_own(broker, ward, other)
     assert card.pop("health").items() >= {"battery": 55, "problem": None}.items()
     assert {one["name"]: one["contact"] for one in card.pop("electrodes")} == CONTACT
     assert card == {
-        **dict.fromkeys(("wearer", "wearer_name", "enrolled", "body")),
+        **dict.fromkeys(("wearer", "wearer_name", "enrolled", "body", "away")),
         **{"node": "b", "id": "one", "name": "<b>Rose</b> {{ 1 }}", "online": True},
         **{"state": "distress", "reason": None, "episode": {"label": "distress", "since": 1.0}},
         **{"attention": [{"kind": "distress", "since": SINCE}], "battery": 55, "fit": "good"},

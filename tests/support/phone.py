@@ -21,7 +21,9 @@ class Phone:
         served = wait_until(certificate, 120)
         digest = hashlib.sha256(ssl.PEM_cert_to_DER_cert(served)).digest()
         self.fingerprint = digest.hex(":").upper()
-        trusting = urllib.request.HTTPSHandler(context=ssl.create_default_context(cadata=served))
+        context = ssl.create_default_context(cadata=served)
+        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # not its authority, but just this
+        trusting = urllib.request.HTTPSHandler(context=context)
         self._opener = urllib.request.build_opener(trusting, urllib.request.ProxyHandler({}))
         self._url, self._key = url, ""
 

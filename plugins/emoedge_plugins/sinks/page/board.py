@@ -12,6 +12,7 @@ from emoedge.api import (
     DeviceInfo,
     EmoedgeError,
     Health,
+    HomeNeeds,
     Reading,
     Roster,
     SinkEvent,
@@ -101,6 +102,7 @@ class _Headband:
 
 class Board:
     def __init__(self, clock: Callable[[], float] = time.monotonic, node: str = "") -> None:
+        self.home_needs = HomeNeeds(())
         self._node = node
         self._clock = clock
         self._lock = threading.Lock()
@@ -110,6 +112,8 @@ class Board:
         with self._lock:
             if isinstance(event, Roster):
                 self._headbands = {info.id: self._kept_or_new(info) for info in event.devices}
+            elif isinstance(event, HomeNeeds):
+                self.home_needs = event
             elif isinstance(event, Health) and event.device in self._headbands:
                 self._headbands[event.device].health = event.values
             elif isinstance(event, Reading) and event.state.device in self._headbands:

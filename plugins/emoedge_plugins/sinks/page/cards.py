@@ -60,6 +60,7 @@ def make_card(
         "episode": summary.get("episode"),
         "body": summary.get("body"),
         "attention": health.get("attention") or [],
+        "away": health.get("away"),
         "battery": health.get("battery"),
         "fit": summary.get("fit"),
         "worn": summary.get("worn"),

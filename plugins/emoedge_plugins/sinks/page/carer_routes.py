@@ -22,7 +22,7 @@ from emoedge.api import (
 )
 from emoedge_plugins.sinks.page.board import Board
 from emoedge_plugins.sinks.page.cards import by_urgency
-from emoedge_plugins.sinks.page.guards import Caller, HttpError
+from emoedge_plugins.sinks.page.guards import Caller, HttpError, given_key, keep_key
 from emoedge_plugins.sinks.page.router import Route, declared_route, read_arguments
 from emoedge_plugins.sinks.page.ward.namesakes import Namesakes
 from emoedge_plugins.sinks.page.ward.neighbours import Neighbours
@@ -48,7 +48,7 @@ class CarerRoutes:
     def routes(self) -> list[Route]:
         routes = [
             declared_route("devices", self._devices),
-            declared_route("ward", self._ward),
+            declared_route("ward", self._ward_with_cookie),
             declared_route("trace", self._trace),
         ]
         for action in ACTIONS.values():
@@ -62,7 +62,14 @@ class CarerRoutes:
     async def _devices(self, _: web.Request, __: Caller) -> replies.ward.Devices:
         return {"node": self._appliance.node, "devices": self._board.describe()}
 
-    async def _ward(self, _: web.Request, caller: Caller) -> replies.ward.Ward:
+    async def _ward_with_cookie(self, request: web.Request, caller: Caller) -> web.Response:
+        """An open page always asks this, so phones that signed in before cookies get one too."""
+        response = web.json_response(await self._ward(caller))
+        if caller.role is not Role.LOCAL and (key := given_key(request)):
+            keep_key(request, response, key)
+        return response
+
+    async def _ward(self, caller: Caller) -> replies.ward.Ward:
         await self._neighbours.follow_broker()
         you: Any = {"name": caller.name, "role": caller.role.name.lower()}
         if caller.phone and caller.role is Role.MANAGER:
@@ -73,6 +80,7 @@ class CarerRoutes:
             "you": you,
             "complete": self._neighbours.complete,
             "broker_down": self._neighbours.broker_down,
+            "attention": list(self._board.home_needs.needs),
             "zone": str(home_zone(self._appliance.state_dir)),
             "activities": None if activities is None else list(activities),
             "devices": sorted(self._board.describe() + self._neighbours.cards(), key=by_urgency),
@@ -96,6 +104,8 @@ class CarerRoutes:
                 arguments[action.meant_by] = meant
         else:
             arguments = dict(request.query)
+        if action.signed and caller.phone:
+            arguments["by"] = caller.phone.name
         if caller.role < Role.CARER:
             if arguments.keys() & action.needs_code:
                 raise HttpError(403, code="too_far_back")

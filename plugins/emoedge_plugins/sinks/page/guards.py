@@ -5,6 +5,8 @@ import ipaddress
 import re
 import socket
 from dataclasses import dataclass
+from datetime import date
+from urllib.parse import quote, unquote
 
 from aiohttp import web
 
@@ -24,6 +26,7 @@ HEADERS = {
     "Server": "emoedge",
 }
 
+_COOKIE_SECONDS = 400 * 86_400  # the longest that browsers allow
 _AUTHORITY = re.compile(r"(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::\d{1,5})?", re.ASCII)
 
 
@@ -88,13 +91,40 @@ class Guard:
         )
 
     def identify(self, request: web.Request) -> Caller | None:
-        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() == "bearer" and given.isascii():
+        if given := given_key(request):
             if self.is_token(given):
                 return Caller(SHARED_TOKEN, Role.SHARED)
             if phone := self._access.identify(given):
                 return Caller(phone.name, _PHONE_ROLES[phone.role], phone)
         return None if self._needs_sign_in else Caller(AT_APPLIANCE, Role.LOCAL)
+
+
+def given_key(request: web.Request) -> str | None:
+    """From the header, or only without one from the cookie."""
+    if (header := request.headers.get("Authorization")) is not None:
+        scheme, _, given = header.partition(" ")
+        return given if scheme.lower() == "bearer" and given.isascii() else None
+    kept = unquote(request.cookies.get(_cookie_name(request), "").partition(".")[2])
+    return kept if kept.isascii() else None
+
+
+def keep_key(request: web.Request, response: web.StreamResponse, key: str) -> None:
+    """Put the key into a cookie, which Safari neither evicts nor withholds from a Home Screen icon.
+
+    It is set anew each month, so a phone in use stays signed in. Other sites cannot act by it:
+    it is `SameSite`, and `check_site` refuses the other ports and subdomains of this site.
+    """
+    name, value = _cookie_name(request), f"{date.today():%Y%m}.{quote(key, safe='')}"
+    if request.cookies.get(name) != value:
+        secure = request.secure or request.headers.get("X-Forwarded-Proto") == "https"
+        # With no path it holds for api/, under whatever prefix a proxy gives that.
+        cookie = f"{name}={value}; Max-Age={_COOKIE_SECONDS}; HttpOnly; SameSite=Strict"
+        response.headers.add("Set-Cookie", cookie + "; Secure" * secure)
+
+
+def _cookie_name(request: web.Request) -> str:
+    """Browsers do not keep the cookies of two ports apart."""
+    return f"emoedge-{request.get_extra_info('sockname', ('', 0))[1]}"
 
 
 def _is_own_address(host: str, request: web.Request) -> bool:

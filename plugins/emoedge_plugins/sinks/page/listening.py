@@ -20,7 +20,8 @@ log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 64  # a browser opens up to six, so ten phones can load the page at once
 _DRAINING_SECONDS = 30.0  # for the end of an answer, which waits in buffers, on a slow link
-_RENEWAL_SECONDS = 3600.0  # the certificate is renewed weeks before it ends, so this is ample
+_RENEWAL_SECONDS = 60.0  # a new authority, or a clock that has been set, should soon take effect
+_SETTLING_SECONDS = 3600.0  # by then a time server has answered, if it ever will
 _REMEDIES = {
     errno.EADDRINUSE: "stop the program that has the port (another emoedge?), or set another port",
     errno.EACCES: "set a port above 1023",
@@ -51,10 +52,15 @@ def tls_context(cert_file: Path, key_file: Path | None) -> ssl.SSLContext:
 
 async def renew_certificate(context: ssl.SSLContext, state_dir: Path) -> None:
     """Until cancelled: an appliance may run for longer than its certificate lasts."""
+    started, loaded = time.monotonic(), b""
     while True:
         await asyncio.sleep(_RENEWAL_SECONDS)
         try:
-            _load(context, *await asyncio.to_thread(own_certificate, state_dir, True))
+            settled = time.monotonic() - started > _SETTLING_SECONDS
+            cert_file, key_file = await asyncio.to_thread(own_certificate, state_dir, settled)
+            if (content := cert_file.read_bytes()) != loaded:
+                _load(context, cert_file, key_file)
+                loaded = content
         except (EmoedgeError, OSError) as error:
             log.warning("the page's certificate could not be renewed: %s", error)
 

@@ -27,6 +27,7 @@ from emoedge_plugins.sinks.page.router import LARGEST_BODY_BYTES, Route, read_ar
 from emoedge_plugins.sinks.page.transfers import Transfers
 from emoedge_plugins.sinks.page.ward.namesakes import Namesakes
 
+_LARGEST_MODEL = 256 * 10**6  # bytes
 _CHECK_SECONDS = 240.0  # a scan waits its turn at the radio, and the doctor tries each part
 _TRANSFER_SECONDS = 1800.0  # a ward's backup is a gigabyte, on an SD card and over Wi-Fi
 # A report brings its own styles and drawings, runs nothing, and cannot reach the page's key.
@@ -114,8 +115,12 @@ class ManagerRoutes:
     async def _upload(self, action: Action, request: web.Request, caller: Caller) -> dict[str, Any]:
         """The body is the file, so the arguments come in the query."""
         query = request.query
+        if action.file == ".emomodel" and (request.content_length or 0) > _LARGEST_MODEL:
+            raise HttpError(413, code="model_file_too_large", megabytes=_LARGEST_MODEL // 10**6)
         arguments: dict[str, Any] = {"replace": query.get("replace") == "true"}
-        arguments |= {key: query[key] for key in ("wearer", "rename", "request_id") if key in query}
+        arguments |= {
+            key: query[key] for key in ("wearer", "rename", "name", "request_id") if key in query
+        }
         if passphrase := request.headers.get("X-Passphrase"):  # a proxy would log a query
             arguments["passphrase"] = unquote(passphrase)
         file, logbook = self._transfers.new_file(f"upload{action.file}"), self._logbook()

@@ -1,8 +1,10 @@
 """The one gate of every route: a route cannot be added without saying who may use it."""
 
 import asyncio
+import json
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +20,7 @@ log = logging.getLogger(__name__)
 
 # A chain of the broker's certificates is the largest thing that a form sends.
 LARGEST_BODY_BYTES = 65536
+_SILENT_SECONDS = 20.0
 _STRANGER = Caller("", Role.ANYONE)
 
 # Any other refusal is 400, and final. After 503 or 504 a client may repeat its `request_id`.
@@ -42,7 +45,7 @@ class Route:
     role: Role
     handler: RouteHandler
     """It gives a response, or a reply to be sent as JSON."""
-    seconds: float = 15.0
+    seconds: float | None = 15.0
     """How long an answer may take. The default is shorter than the page's own wait of 20."""
     linkable: bool = False
     """Whether another site may link to it, which only what holds no data allows."""
@@ -57,6 +60,11 @@ def declared_route(name: str, handler: RouteHandler) -> Route:
 def application(routes: Iterable[Route], guard: Guard, connections: Connections) -> web.Application:
     @web.middleware
     async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.headers.get("Prefer") == "keep-alive":
+            return await _never_silent(request, asyncio.create_task(respond(request, handler)))
+        return await respond(request, handler)
+
+    async def respond(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             guard.check_host(request)
             if request.match_info.http_exception:  # a stranger learns nothing of what exists
@@ -99,6 +107,30 @@ def application(routes: Iterable[Route], guard: Guard, connections: Connections)
     app.on_response_prepare.append(_add_headers)
     app.add_routes(web.route(one.method, one.path, guarded(one)) for one in routes)
     return app
+
+
+async def _never_silent(
+    request: web.Request, answering: asyncio.Task[web.StreamResponse]
+) -> web.StreamResponse:
+    """WebKit gives up after a minute's silence, so a slow answer begins with spaces.
+
+    Its status is then 200 whatever comes, and a refusal has the true one under `status`.
+    """
+    early = web.StreamResponse(headers={"Content-Type": "application/json; charset=utf-8"})
+    with suppress(ConnectionError):  # the work goes on, and is logged
+        while not (await asyncio.wait([answering], timeout=_SILENT_SECONDS))[0]:
+            if request.content.at_eof():  # an upload is no silence
+                await early.prepare(request)
+                await early.write(b" ")
+    response = await answering
+    if not early.prepared or not isinstance(response, web.Response):
+        return response
+    reply = json.loads(response.text or "{}")
+    if response.status != 200:
+        reply["status"] = response.status
+    with suppress(ConnectionError):
+        await early.write(json.dumps(reply).encode())
+    return early
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:

@@ -61,7 +61,7 @@ class PageSink:
         routes = [
             *static_routes(),
             *CarerRoutes(appliance, self._board, self._neighbours, access).routes(),
-            *PhoneRoutes(access, guard, lambda: self._own_cert_file).routes(),
+            *PhoneRoutes(appliance.state_dir, access, guard, lambda: self._own_cert_file).routes(),
             *ManagerRoutes(
                 appliance, self._board, namesakes, access, self._transfers, connections
             ).routes(),

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from datetime import UTC, datetime
+from typing import Any
 
 from emoedge.api import format_time
 from emoedge_plugins.sinks.page.cards import Card, make_card
@@ -102,10 +103,10 @@ class RemoteHeadband:
             legacy=self.api_version == 1,
         )
 
-    def _attention(self, online: bool, health: RemoteHealth | None) -> list[dict[str, str]]:
+    def _attention(self, online: bool, health: RemoteHealth | None) -> list[dict[str, Any]]:
         if health and health.attention is not None:
             self._since = {}
-            return [entry.model_dump(exclude_none=True) for entry in health.attention]
+            return [entry.model_dump(exclude_defaults=True) for entry in health.attention]
         judged = {"offline": not online}
         if health:  # of an older appliance
             judged["low_battery"] = health.battery is not None and health.battery <= _LOW_BATTERY

@@ -33,6 +33,7 @@ def _plain_json(params: dict[str, Any]) -> dict[str, Any]:
 
 
 _Text = Annotated[str, BeforeValidator(_shortened)]
+_Time = Annotated[str, BeforeValidator(_timestamp)]
 _Word = Annotated[str, Field(max_length=64)]  # as long as an id or a label may be
 
 
@@ -52,10 +53,23 @@ class _Episode(_Report):
     since: float
 
 
+class _Acknowledgement(_Report):
+    by: _Text | None
+    time: _Time
+
+
 class _Attention(_Report):
     kind: _Word
-    since: Annotated[str, BeforeValidator(_timestamp)]
+    since: _Time
     cause: _Word | None = None
+    acknowledged: _Acknowledgement | None = None
+
+
+class _Away(_Report):
+    reason: Literal["out", "charging"]
+    since: _Time
+    until: _Time
+    by: _Text | None
 
 
 class _SteadyBody(_Report):
@@ -95,6 +109,7 @@ class RemoteHealth(_Report):
     attention: Annotated[list[_Attention], Field(max_length=_MOST_KINDS)] | None = None
     """None from an appliance that is too old to report it."""
     battery: Annotated[int | float, Field(ge=0, le=100)] | None = None
+    away: _Away | None = None
     api_version: int | None = None
     pulse_sensor: _Word | None = None
     problem: _Text | None = None
