@@ -61,7 +61,7 @@ def settings(context: ApplianceContext, _: Options) -> SettingsReply:
 def set_home(context: ApplianceContext, request: Home) -> HomeSettings:
     """What the request leaves out stays, and null goes back to the default."""
     changes = request.model_dump(exclude_unset=True)
-    with _locked_settings(context):
+    with locked_settings(context):
         try:
             before = read_home(context.state_dir)
         except EmoedgeError:
@@ -129,7 +129,7 @@ def config_file(context: ApplianceContext) -> Path:
 @contextmanager
 def edited_settings(context: ApplianceContext) -> Iterator[SettingsDraft]:
     """The draft is saved and put to use after the block. If the daemon refuses, it is undone."""
-    with _locked_settings(context):
+    with locked_settings(context):
         # Read anew, as the reload will: the file may have been edited since the last one.
         setup = load_setup(config_file(context), context.registry)
         if setup.config.data_folder.resolve() != context.state_dir.resolve():
@@ -140,7 +140,7 @@ def edited_settings(context: ApplianceContext) -> Iterator[SettingsDraft]:
 
 
 @contextmanager
-def _locked_settings(context: ApplianceContext) -> Iterator[None]:
+def locked_settings(context: ApplianceContext) -> Iterator[None]:
     try:
         with locked_folder(context.state_dir / SETTINGS_FILE.parent):
             yield
@@ -148,12 +148,11 @@ def _locked_settings(context: ApplianceContext) -> Iterator[None]:
         raise EmoedgeError(code="settings_not_saved", cause=error.strerror or error) from None
 
 
-def _save(context: ApplianceContext, settings: Settings) -> None:
-    file = context.state_dir / SETTINGS_FILE
+@contextmanager
+def put_to_use(context: ApplianceContext, file: Path) -> Iterator[None]:
+    """The block writes the file. If the daemon then refuses it, the old one is put back."""
     before = file.read_bytes() if file.exists() else None
-    if before is not None and _is_damaged(before):
-        write_atomically(file.with_suffix(".damaged"), before, private=True)
-    write_settings(context.state_dir, settings)
+    yield
     try:
         context.reload()
     except Exception:
@@ -166,6 +165,14 @@ def _save(context: ApplianceContext, settings: Settings) -> None:
         except EmoedgeError as error:
             log.error("the settings were put back, but the reload failed again: %s", error)
         raise
+
+
+def _save(context: ApplianceContext, settings: Settings) -> None:
+    file = context.state_dir / SETTINGS_FILE
+    if file.exists() and _is_damaged(before := file.read_bytes()):
+        write_atomically(file.with_suffix(".damaged"), before, private=True)
+    with put_to_use(context, file):
+        write_settings(context.state_dir, settings)
     in_use = settings.broker and settings.broker.ca_file
     for certificate in file.parent.glob("*.pem"):
         if not in_use or certificate.name != in_use.name:

@@ -5,6 +5,7 @@ from typing import Any
 
 from emoedge.config.file import Config, DeviceConfig
 from emoedge.config.hazards import find_hazards
+from emoedge.config.notifications import NOTIFY_SINK, read_notifications
 from emoedge.config.settings import SINK, SOURCE, AddedDevice, Broker, Settings, read_settings
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
@@ -47,6 +48,7 @@ class Setup:
             self.sink_options[name] = registry.sinks.options(name, options, f"sink.{name}", base)
         if with_settings:
             self._add_settings(registry)
+            self._add_notifications(registry)
         if not self.config.device and "page" not in self.sink_options:
             raise EmoedgeError("it names no headband; add a [[device]] table with an id")
         hazards = find_hazards(self.config.device, self.source_options, self.sink_options)
@@ -77,6 +79,16 @@ class Setup:
                 self._add_broker(settings.broker, registry)
             except EmoedgeError as error:
                 self.warning_messages.append(Message("setup.broker_left_out", cause=error))
+
+    def _add_notifications(self, registry: Registry) -> None:
+        if NOTIFY_SINK in self.file.sink:
+            return
+        try:
+            chosen = read_notifications(self.file.data_folder)
+            if chosen.urls or chosen.heartbeat_url:
+                self.sink_options[NOTIFY_SINK] = registry.sinks.options(NOTIFY_SINK, dict(chosen))
+        except EmoedgeError as error:
+            self.warning_messages.append(error.message)
 
     def _add_device(self, added: AddedDevice, registry: Registry) -> None:
         table = {"address": added.address, **({"pulse": True} if added.pulse else {})}

@@ -9,6 +9,7 @@ from emoedge.contracts.state import Reason
 
 AttentionKind: TypeAlias = Literal[
     "distress",
+    "prompt",
     "band_lost",
     "band_off",
     "poor_contact",
@@ -25,12 +26,17 @@ class AttentionRule:
     """For the manual."""
     reasons: tuple[Reason, ...] = ()
     """The reasons of `unknown` states that raise it when they last."""
+    repeated: bool = True
+    """Whether phones are told again while nobody has acknowledged it."""
 
 
 ATTENTION: Mapping[AttentionKind, AttentionRule] = {
     "distress": AttentionRule(
         "An episode of distress, or a mark of it in the last 10 minutes. "
         "`cause` is `mark` if a carer marked it, and else `episode`"
+    ),
+    "prompt": AttentionRule(
+        "A study asks a carer to go and look, for 5 minutes or until one answers", repeated=False
     ),
     "band_lost": AttentionRule("No signal for 3 minutes", ("no_signal", "packet_loss")),
     "band_off": AttentionRule("Not worn for 3 minutes", ("not_worn",)),

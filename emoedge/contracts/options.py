@@ -15,7 +15,7 @@ DEEPEST = 32  # levels of tables and lists; ours use six, and validators and `re
 _LONGEST_QUOTE = 80  # characters of a key or value in an error, which must stay one line
 _LONGEST_REQUEST_ID = 128  # characters; a UUID has 36
 _CONTAINERS = (dict, list, tuple)
-_NEVER_QUOTED = re.compile(r".*(password|passphrase).*|token|note|ca_certificate")
+_NEVER_QUOTED = re.compile(r".*(password|passphrase).*|token|note|ca_certificate|.*urls?")
 
 
 class Options(BaseModel):
@@ -135,7 +135,8 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
         return "this key is required; add it"
     message: str = problem["msg"].removeprefix("Value error, ")
     message = message[:1].lower() + message[1:]
-    if isinstance(problem["input"], Mapping | list) or _NEVER_QUOTED.fullmatch(str(key)):
+    is_secret = any(_NEVER_QUOTED.fullmatch(str(part)) for part in problem["loc"])
+    if isinstance(problem["input"], Mapping | list) or is_secret:
         return message
     try:
         return f"{message}, but it is {repr(problem['input'])[:_LONGEST_QUOTE]}"

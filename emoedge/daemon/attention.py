@@ -33,11 +33,15 @@ class Conditions:
     set_aside: bool = False
     distress_marked: float | None = None
     consent_due: bool = False
+    prompt_open: bool = False
 
     @classmethod
     def of(cls, view: WearerView, battery: object) -> "Conditions":
         disk_fails = bool(view.store_error or view.disk_error)
-        return cls(battery, disk_fails, view.set_aside, view.distress_marked, view.consent_due)
+        prompt_open = getattr(view, "prompt_open", False)
+        return cls(
+            battery, disk_fails, view.set_aside, view.distress_marked, view.consent_due, prompt_open
+        )
 
 
 class Attention:
@@ -91,6 +95,7 @@ class Attention:
             "low_battery": away != "charging" and self._is_low(conditions.battery),
             "disk": conditions.disk_fails,
             "model_set_aside": conditions.set_aside,
+            "prompt": conditions.prompt_open,
             "consent_due": conditions.consent_due,
         }
         kinds = [kind for kind, holds in holding.items() if kind and holds]

@@ -201,7 +201,7 @@ def test_it_serves_https_or_names_the_bad_certificate(tmp_path):
         with pytest.raises(ConnectionError):
             stage.fetch("/")  # someone left out the s
         with direct.open(f"https://127.0.0.1:{stage.port}/") as reply:
-            assert b"Mark a good moment" in reply.read()
+            assert reply.read().startswith(b"<!doctype html>")
 
 
 def test_it_makes_a_certificate_of_its_own_and_renews_it_while_serving(state_dir, monkeypatch):

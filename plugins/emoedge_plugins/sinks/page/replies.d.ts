@@ -29,6 +29,9 @@ export interface Replies {
   set_broker: BrokerSet;
   remove_broker: BrokerRemoved;
   test_broker: Findings;
+  notifications: Notifications;
+  set_notifications: Notifications;
+  test_notifications: Findings;
   doctor: Findings;
   report: ReportReply & DownloadLink;
   personal_data: TableReply & DownloadLink;
@@ -519,6 +522,20 @@ export interface NameReply {
   wearer_name: string | null;
 }
 
+export interface Notifications {
+  services: Service[];
+  language: string;
+  quiet_from: string | null;
+  quiet_until: string | null;
+  distress_when_quiet: boolean;
+  repeat_minutes: number;
+  repeats: number;
+  has_heartbeat: boolean;
+  heartbeat_minutes: number;
+  fixed: boolean;
+  trouble: MessageDict | null;
+}
+
 export interface PauseReply {
   paused: boolean;
   saved: boolean;
@@ -606,6 +623,11 @@ export interface RollbackReply {
 
 export interface ScanReply {
   found: FoundHeadband[];
+}
+
+export interface Service {
+  id: string;
+  name: string;
 }
 
 export interface SetAside {

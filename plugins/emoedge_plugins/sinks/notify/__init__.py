@@ -1,0 +1,1 @@
+"""Tells phones what needs attention, through Apprise. See docs/notifications.md."""
