@@ -48,13 +48,17 @@ class ModelPlan:
         personal: PersonalBundle | None,
         choices: ModelChoices,
         file_versions: Mapping[str, int],
+        tested: PersonalBundle | None = None,
     ) -> "ModelPlan":
+        """The model that a study has `tested` goes before any choice."""
         order: tuple[str | PersonalBundle | None, ...] = (
             wearer and choices.for_wearer(wearer, personal.version if personal else 0),
             personal,
             choices.for_device(device.id),
             device.model,
         )
+        if tested:
+            order = (tested, device.model)
         settings = device.model_dump_json(exclude={"name", "wearer", "options"})
         return cls(
             tuple(

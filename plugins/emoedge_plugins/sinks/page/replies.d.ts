@@ -33,6 +33,11 @@ export interface Replies {
   set_notifications: Notifications;
   test_notifications: Findings;
   doctor: Findings;
+  models: InstalledModels;
+  install_model: InstalledModel;
+  shadow: Comparison;
+  compare: Comparison;
+  choose_model: WearerModelChosen;
   report: ReportReply & DownloadLink;
   personal_data: TableReply & DownloadLink;
   keep_raw: KeepRawReply;
@@ -195,6 +200,11 @@ export interface CardModel {
   ordinary?: string | null;
 }
 
+export interface Comparison {
+  wearer: string;
+  shadows: ShadowComparison[];
+}
+
 export interface ConsentRecord {
   by: string;
   basis: "own" | "representative" | "best_interests" | "attested";
@@ -340,6 +350,16 @@ export interface HomeSettings {
   signal_days: number | null;
 }
 
+export interface InstalledModel {
+  name: string;
+  basis: "untrained" | "simulated" | "population" | "personal";
+  classes: string[];
+}
+
+export interface InstalledModels {
+  models: InstalledModel[];
+}
+
 export interface InvitationRow {
   id: string;
   name: string;
@@ -365,6 +385,14 @@ export interface Kept {
   history_days: number;
   signal_days: number;
   deleted_before: string | null;
+}
+
+export interface LabelComparison {
+  label: string;
+  marked: number;
+  answers: number;
+  shadow: ModelScore;
+  in_use: ModelScore;
 }
 
 export interface LabelProgress {
@@ -447,6 +475,7 @@ export interface LearningReply {
   latest_marks: MarkReply[];
   latest_episodes: EpisodeReply[];
   paused: boolean;
+  blind?: boolean;
 }
 
 export interface ListedWearer {
@@ -503,6 +532,13 @@ export interface ModelRecord {
   text: string;
   labels: LabelRecordReply[];
   hours: number;
+}
+
+export interface ModelScore {
+  found: number;
+  chance: number;
+  other_per_hour: number | null;
+  agreed: number;
 }
 
 export interface ModelSummary {
@@ -645,6 +681,17 @@ export interface SettingsReply {
   messages: MessageDict[];
 }
 
+export interface ShadowComparison {
+  model: string;
+  since: string;
+  hours: number;
+  in_use: string[];
+  labels: LabelComparison[];
+  problem: MessageDict | null;
+  notice: string;
+  messages: MessageDict[];
+}
+
 export interface SignedIn {
   key: string;
 }
@@ -765,6 +812,11 @@ export interface WardWarnings {
   not_reached?: string[];
   notice?: string;
   messages?: MessageDict[];
+}
+
+export interface WearerModelChosen {
+  wearer: string;
+  model: string;
 }
 
 export interface WearersReply {
