@@ -50,6 +50,10 @@ def scratch_folder(state_dir: Path, parent: Path) -> Iterator[Path]:
             raise EmoedgeError(code="withdrawn_meanwhile") from None
 
 
+def is_scratch(folder: Path) -> bool:
+    return folder.name.startswith(_PREFIX)
+
+
 class Draft:
     """A file that is being written. `target` may change until it is whole."""
 

@@ -97,6 +97,28 @@ def read_manifest(file: Path) -> Manifest | Envelope:
         return manifest
 
 
+def read_back(file: IO[bytes], passphrase: str | None) -> None:
+    """Check what the disk now holds of a backup that has just been written to `file`."""
+    file.flush()
+    os.fsync(file.fileno())
+    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)  # or memory would answer
+    try:
+        with (
+            _opened(io.FileIO(file.name)) as (archive, manifest),
+            Path(os.devnull).open("wb") as nowhere,
+        ):
+            if isinstance(manifest, Envelope):
+                with archive.open(ENCRYPTED) as source:
+                    decrypt(source, nowhere, manifest.encryption.key(passphrase or ""))
+                return
+            for name, checksum in manifest.files.items():
+                with archive.open(name) as source:
+                    if _copy(source, nowhere) != checksum:
+                        raise KeyError(name)
+    except (EmoedgeError, KeyError):
+        raise EmoedgeError(code="backup_reads_wrong") from None
+
+
 def unpack(
     file: Path, passphrase: str | None, folder: Path, wanted: Callable[[str], bool]
 ) -> Manifest:

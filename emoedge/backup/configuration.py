@@ -11,9 +11,10 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
 from emoedge.text import parse_toml, read_text
 
-_SECRET = r"[\w-]*(?:password|passphrase|secret|token|api[_-]?key)"
+_SECRET = r"[\w-]*(?:password|passphrase|secret|token|api[_-]?key|urls|heartbeat_url)"
 _STRING = r'''"""(?:[^\\]|\\[\s\S])*?"{3,5}|\'\'\'[\s\S]*?'{3,5}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*\''''
-_ASSIGNED = re.compile(rf"""\b({_SECRET}["']?\s*=\s*)(?:{_STRING})""", re.IGNORECASE)
+_LIST = rf"\[(?:[\s,]|#[^\n]*\n|{_STRING})*+\]"
+_ASSIGNED = re.compile(rf"""\b({_SECRET}["']?\s*=\s*)(?:{_STRING}|{_LIST})""", re.IGNORECASE)
 _BLANK = "(not backed up)"
 
 

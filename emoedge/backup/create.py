@@ -11,10 +11,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from emoedge.backup import identities
-from emoedge.backup.archive import SPARE_BYTES, Packer, pack, read_manifest
+from emoedge.backup.archive import SPARE_BYTES, Packer, pack, read_back, read_manifest
 from emoedge.backup.choices import ChoiceFiles
 from emoedge.backup.configuration import configuration_without_secrets, without_password
+from emoedge.backup.disks import is_same_card
 from emoedge.backup.encryption import check_strength
+from emoedge.backup.ledger import Entry, changed_ledger
 from emoedge.backup.manifest import (
     CHOICES,
     CONFIGURATION,
@@ -36,19 +38,27 @@ from emoedge.contracts.state import format_time
 from emoedge.journal import workspace
 from emoedge.locales import catalogue
 from emoedge.models.bundle import Bundle
-from emoedge.scratch import output_file, scratch_folder
+from emoedge.scratch import is_scratch, output_file, scratch_folder
 from emoedge.wearers.storage.pauses import WITHDRAWALS
+from emoedge.wearers.storage.raw import RawSignal
 from emoedge.wearers.storage.state_files import key_of
 from emoedge.wearers.storage.store import FILE, ErasedError, Store
 
 _MEMORY_FOLDER = Path("/dev/shm")  # the one place left to write when /tmp is on a read-only card
-_SLIGHT_LOSS = 60  # minutes; the day of history that a new backup adds is worth more than these
 
 
 def create_backup(
-    context: StateFolder, out: Path, name: str, passphrase: str | None, wearer: str | None
+    context: StateFolder,
+    out: Path,
+    name: str,
+    passphrase: str | None,
+    wearer: str | None,
+    nightly: bool = False,
 ) -> BackupReply:
-    """Of the whole appliance, or of one wearer. `name` is what to call the file on a phone."""
+    """Of the whole appliance, or of one wearer. `name` is what to call the file on a phone.
+
+    Nobody watches a `nightly` one, so it is read back from its disk before it counts.
+    """
     if passphrase is not None:
         check_strength(passphrase)
     if not context.state_dir.is_dir():
@@ -66,10 +76,18 @@ def create_backup(
                 else:
                     contents.add_appliance()
                 contents.describe(wearer)
+            if nightly:
+                read_back(draft.file, passphrase)
             draft.target = next(path for path in _names(out) if contents.may_replace(path))
         with suppress(OSError):  # a full disk must not cost the backup
             tokens = identities.list_with(context.files, contents.tokens.values())
             context.files.write(identities.LIST, tokens)
+        with suppress(OSError), changed_ledger(context.state_dir) as ledger:
+            entry = contents.entry(draft.target, nightly)
+            ledger.entries = [
+                one for one in ledger.entries if not nightly or one.file != entry.file
+            ]
+            ledger.entries.append(entry)
     if draft.target != out:
         kept = Message("backup.earlier_kept", earlier=out.name, file=draft.target.name)
         contents.notices.insert(0, kept)
@@ -154,25 +172,29 @@ class _Contents:
         except (EmoedgeError, OSError) as error:  # it is no backup, or a later version's
             newer = isinstance(error, EmoedgeError) and error.code == "backup_newer"
             return path == self._out and not (self.left_out or newer)
-        coverage = earlier.coverage or Coverage()
-        if len(self.left_out) > coverage.parts_left_out:
+        ours, theirs = self._packer.manifest.coverage or Coverage(), earlier.coverage or Coverage()
+        was_a_move = theirs.one_wearer or (isinstance(earlier, Manifest) and earlier.wearer)
+        if was_a_move and ours.one_wearer:  # one name may serve for one move after another
+            return ours.covers(theirs, set(theirs.people))
+        if not ours.covers(theirs, identities.departed(self._context.files)):
             return False
-        if self.minutes_lost > coverage.minutes_lost + _SLIGHT_LOSS:
-            return False
-        was_a_move = coverage.one_wearer or (isinstance(earlier, Manifest) and earlier.wearer)
-        if was_a_move and self._packer.manifest.wearer:
-            return True  # one name may serve for one move after another
-        if isinstance(earlier, Manifest) and not earlier.coverage:  # format 1 has only code names
-            theirs = {name.split("/")[1] for name in earlier.files if name.endswith(FILE)}
-            return all(map(self._context.pauses.is_withdrawn, theirs - self.tokens.keys()))
-        if not earlier.coverage:
-            return bool(self.tokens)
-        return set(coverage.people) <= {one.identity for one in self.tokens.values()} | self._gone()
+        if earlier.coverage or not isinstance(earlier, Manifest):
+            return bool(earlier.coverage or self.tokens)
+        names = {name.split("/")[1] for name in earlier.files if name.endswith(FILE)}  # format 1
+        return all(map(self._context.pauses.is_withdrawn, names - self.tokens.keys()))
 
-    def _gone(self) -> set[str]:
-        """The identities of those who have left, and whom a backup should no longer hold."""
-        present = set(identities.identities(self._context.wearers).values())
-        return set() if None in present else set(identities.listed(self._context.files)) - present
+    def entry(self, path: Path, nightly: bool) -> Entry:
+        manifest = self._packer.manifest
+        return Entry(
+            time=manifest.time.timestamp(),
+            people=tuple(one.identity for one in self.tokens.values()),
+            bytes=path.stat().st_size,
+            complete=not (self.left_out or manifest.wearer),
+            # What the page makes lies in a scratch folder only until a phone has fetched it.
+            same_card=not is_scratch(path.parent) and is_same_card(path, self._context.state_dir),
+            file=str(path) if nightly else None,
+            in_folder=nightly,
+        )
 
     def _add_store(self, wearer: str) -> None:
         store = Store(self._context.state_dir / "wearers" / wearer)
@@ -185,6 +207,8 @@ class _Contents:
             except OSError:
                 raise EmoedgeError(code="store_unreadable") from None
             self._check(wearer, copy)
+            if RawSignal(store).path.exists():
+                self.notices.append(Message("backup.raw_left_out", wearer=wearer))
             self._packer.add(f"wearers/{wearer}/{FILE}", copy.path)
             self.tokens[wearer] = identities.tokens_of(copy)
             with copy.open() as tables:

@@ -6,19 +6,23 @@ so a file of any size passes through little memory, and one that was cut or alte
 
 import io
 import secrets
+import sys
 import unicodedata
+from pathlib import Path
 from typing import IO, TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.options import Options
+from emoedge.text import read_text
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 BLOCK = 2**18  # large enough for the disk's full speed, and small beside the daemon's memory
 _CONTEXT = b"emoedge backup"
+_LARGEST_FILE = 4096  # bytes; anything longer is some other file
 _SHORTEST = 10  # characters; whoever has the file can guess at full speed, for as long as they like
 
 # It has no limits here, as the refusal of a value would quote it.
@@ -47,6 +51,15 @@ class Encryption(Options):
             memory_cost=self.kibibytes,
         )
         return derivation.derive(_as_typed_anywhere(passphrase).encode(errors="replace"))
+
+
+def read_passphrase(path: Path) -> str:
+    """Its one line. `-` is standard input."""
+    text = sys.stdin.read(_LARGEST_FILE) if str(path) == "-" else read_text(path, _LARGEST_FILE)
+    lines = text.strip().removeprefix("\ufeff").splitlines()
+    if len(lines) != 1:
+        raise EmoedgeError(f"{path}: it has {len(lines)} lines; write the passphrase alone, on one")
+    return lines[0]
 
 
 def check_strength(passphrase: str) -> None:

@@ -14,6 +14,7 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.wearers.storage.folder import Wearers
 from emoedge.wearers.storage.state_files import StateFiles
 from emoedge.wearers.storage.store import Store
+from emoedge.wearers.storage.withdrawals import DEPARTED
 
 LIST = "backed-up"
 _MOST_LISTED = 3000  # they fit the 64 kB of a small file, and are more than a home ever enrols
@@ -40,6 +41,11 @@ def identities(wearers: Wearers) -> dict[str, str | None]:
 
 def listed(files: StateFiles) -> list[str]:
     return (files.read(LIST) or "").split()
+
+
+def departed(files: StateFiles) -> set[str]:
+    """The identities of those who were erased here. A store that is merely gone is not."""
+    return set((files.read(DEPARTED) or "").split())
 
 
 def list_with(files: StateFiles, people: Iterable[Tokens]) -> str:

@@ -1,6 +1,8 @@
 """What a backup may hold, and how it describes itself."""
 
 import re
+import time
+from collections.abc import Set
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -28,6 +30,11 @@ MODEL = re.compile(r"models/([A-Za-z0-9][\w.-]{0,63})\.emomodel", re.ASCII)
 
 LARGEST_TEXT = 2**20  # bytes; the manifest of a thousand wearers takes a sixth
 _LARGEST_STORE = 2**36  # bytes; forty years of unbroken wear
+_SLIGHT_LOSS = 60  # minutes; the day of history that a new backup adds is worth more than these
+
+
+def _now() -> datetime:
+    return datetime.fromtimestamp(time.time(), UTC)
 
 
 class BadBackupError(EmoedgeError):
@@ -44,12 +51,20 @@ class Coverage(Options):
     parts_left_out: int = 0
     minutes_lost: int = 0
 
+    def covers(self, earlier: "Coverage", departed: Set[str]) -> bool:
+        """Whether nothing is lost with the earlier backup, but people who were to be erased."""
+        return (
+            self.parts_left_out <= earlier.parts_left_out
+            and self.minutes_lost <= earlier.minutes_lost + _SLIGHT_LOSS
+            and set(earlier.people) <= set(self.people) | departed
+        )
+
 
 class Manifest(Options):
     format: int = Field(default=FORMAT, ge=1)
     emoedge: str = __version__
     time: AwareDatetime = Field(
-        default_factory=lambda: datetime.now(UTC),
+        default_factory=_now,
         gt=datetime(1900, 1, 1, tzinfo=UTC),  # these are dates in every time zone
         lt=datetime(9000, 1, 1, tzinfo=UTC),
     )

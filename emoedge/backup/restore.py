@@ -33,6 +33,7 @@ from emoedge.models.bundle import Bundle
 from emoedge.registry import Registry
 from emoedge.wearers.storage.assignments import Assignments
 from emoedge.wearers.storage.pauses import Pauses
+from emoedge.wearers.storage.raw import RawSignal
 from emoedge.wearers.storage.state_files import key_of, person_file
 from emoedge.wearers.storage.store import FILE, Store
 
@@ -90,6 +91,7 @@ class _StagedBackup:
         for name, path in self.models.items():
             _check_model(name, path, registry)
         self.tokens = {name: identities.tokens_of(store) for name, store in self.stores.items()}
+        self.is_whole = not (wearer or self.manifest.wearer)
         self.oldest = min(map(_first_wear, self.stores.values()), default=math.inf)
         self.choices = ChoiceFiles.parse((folder / members.CHOICES).read_bytes())
         if wearer:
@@ -208,6 +210,10 @@ class _Restoration:
         self._merge_home()
         self._merge_settings()
         self._keep_configuration()
+        for wearer in self._replaced:  # the journal would delete it, but not overwrite it
+            if (raw := RawSignal(context.wearers.store(wearer)).path).exists():
+                context.wearers.erase_file(raw)
+                self.notices.append(Message("restore.raw_erased", wearer=wearer))
         self._space.commit(self._moves)
         self.done = True
 
@@ -332,6 +338,8 @@ class _Restoration:
         if set(self._names.values()) - {*self._replaced, *self._withdrawn}:
             made_at = f"{made.astimezone(self._context.zone):%Y-%m-%d %H:%M}"
             self.notices.append(Message("restore.knows_nothing_after", made=made_at))
+        if self._staged.is_whole and self._names and self._is_new(""):
+            self.notices.append(Message("restore.set_up_again"))
         with suppress(EmoedgeError):  # nothing is deleted while the periods cannot be read
             days = self._context.periods().history_days
             cutoff = time.time() - days * 86_400

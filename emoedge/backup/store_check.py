@@ -49,6 +49,12 @@ class _Run(BaseModel):
     offset: float
 
 
+class _Shadow(BaseModel):
+    model: str
+    since: AwareDatetime
+    problem: dict[str, Any] | None = None
+
+
 class _Verdict(BaseModel):
     time: AwareDatetime
     reason: str
@@ -63,6 +69,7 @@ class _ModelSummary(BaseModel):
     listens_to: str | None = None
 
 
+_ENTRIES = ("marks", "episodes", "activities", "models")
 _TIMES = {"stored": 1, "start": 1, "end": 1, "minute": 60}
 _JSON_COLUMNS: dict[tuple[str, str], Any] = {
     ("facts", "value"): Any,
@@ -80,6 +87,7 @@ _FACTS: dict[str, Any] = {
     "person": str,
     "name": str | None,
     "run": _Run | None,
+    "shadows": list[_Shadow] | None,
     "undone": dict[str, int] | None,
     "consent": _Consent | None,
     "attempts": dict[str, Any] | None,
@@ -112,7 +120,7 @@ def check_store(store: Store, registry: Registry) -> None:
 class Losses(NamedTuple):
     minutes: int = 0
     entries: int = 0
-    """Marks, episodes and personal models."""
+    """Marks, episodes, activities and personal models."""
 
 
 def remove_damaged_rows(store: Store, registry: Registry) -> Losses:
@@ -126,9 +134,9 @@ def remove_damaged_rows(store: Store, registry: Registry) -> Losses:
         with closing(_connect(store.path)) as db:
             db.execute("BEGIN")
             minutes = _remove_bad(db, "stretches", registry)
-            for table in ("minutes", "body_minutes"):
+            for table in ("minutes", "body_minutes", "shadow_minutes"):
                 minutes += db.execute(f"DELETE FROM {table} WHERE {_faults(db, table)}").rowcount
-            entries = sum(_remove_bad(db, one, registry) for one in ("marks", "episodes", "models"))
+            entries = sum(_remove_bad(db, one, registry) for one in _ENTRIES)
             db.execute("COMMIT")
             return Losses(minutes, entries)
     except (*_SIGNS_OF_DAMAGE, EmoedgeError):
@@ -234,7 +242,7 @@ def _fault(table: str, column: str, kind: str) -> str:
     elif kind == "INTEGER":
         fault += f" OR {column} NOT BETWEEN 0 AND {_LARGEST_INTEGER}"
     elif kind == "TEXT":
-        short = table in ("marks", "episodes", "minutes") and column != "extra"
+        short = table in ("marks", "episodes", "activities", "minutes") and column != "extra"
         longest = _LONGEST_TEXT if short else _LONGEST_JSON
         fault += f" OR length(CAST({column} AS BLOB)) > {longest}"
     return fault

@@ -1,22 +1,9 @@
-"""Takes a passphrase from a file or the keyboard. Arguments are seen by every user, and kept."""
+"""Takes a passphrase from the keyboard. Arguments are seen by every user, and kept."""
 
 import getpass
 import sys
-from pathlib import Path
 
 from emoedge.contracts.errors import EmoedgeError
-from emoedge.text import read_text
-
-_LARGEST_FILE = 4096  # bytes; anything longer is some other file
-
-
-def from_file(path: Path) -> str:
-    """Its one line. `-` is standard input."""
-    text = sys.stdin.read(_LARGEST_FILE) if str(path) == "-" else read_text(path, _LARGEST_FILE)
-    lines = text.strip().removeprefix("\ufeff").splitlines()
-    if len(lines) != 1:
-        raise EmoedgeError(f"{path}: it has {len(lines)} lines; write the passphrase alone, on one")
-    return lines[0]
 
 
 def from_keyboard(twice: bool = False) -> str:

@@ -7,6 +7,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template, UndefinedError
 
 from emoedge import __version__
+from emoedge.report import enjoyment
 from emoedge.report import period as figures
 from emoedge.report.wording import Wording, typed
 
@@ -37,6 +38,7 @@ def _template() -> Template:
     }
     environment.globals |= {"version": __version__, "NOT_LIVE": figures.NOT_LIVE}
     environment.globals |= {"LISTED": figures.LISTED_EPISODES, "DAY": figures.DAY_MINUTES}
+    environment.globals["enjoyment"] = enjoyment
     return environment.get_template("report.html.j2")
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from emoedge.contracts.replies.history import Kept
 from emoedge.contracts.state import UNKNOWN
+from emoedge.report.enjoyment import activity_figures
 from emoedge.wearers.history import SLOT_MINUTES, Calendar, Span, read_span
 from emoedge.wearers.learning import progress
 from emoedge.wearers.learning.track_record import model_record
@@ -68,6 +69,9 @@ class Period:
         self.earlier_imported_marks = sum(
             mark.recording != LIVE and mark.start < since for mark in tables.marks()
         )
+        held = tables.activities(since)
+        self.timed_activities = activity_figures(held, self.whole.marks)
+        self.unended_activities = sum(one.end is None and not one.is_running(now) for one in held)
         self.damaged_seconds = tables.damaged_seconds(since)
         self.totals = self.whole.totals()
         self.origins: Counter[str] = Counter()

@@ -10,7 +10,9 @@ from typing import NamedTuple, TextIO
 
 from emoedge.report.cells import text_cell
 from emoedge.wearers.history import Calendar, body_means, reading
+from emoedge.wearers.storage.database import StoreError
 from emoedge.wearers.storage.marks import LIVE, Mark
+from emoedge.wearers.storage.raw import RawSignal
 from emoedge.wearers.storage.store import Store, Tables
 
 IMPORTED = "imported"
@@ -43,7 +45,12 @@ def write_personal_data(store: Store, wearer: str, calendar: Calendar, file: Tex
     count, local_time, cell = 0, lru_cache(1)(_local_time), lru_cache(_cell)
     with reading(store) as tables:
         whose = (cell(wearer), cell(tables.name))
-        parts = (_events(tables, calendar), _imported_states(tables), _minutes(tables))
+        parts = (
+            _events(tables, calendar),
+            _raw_consent(store),
+            _imported_states(tables),
+            _minutes(tables),
+        )
         writer.writerow(["time", "time_zone", *_Row._fields[1:], "wearer", "name"])
         for row in heapq.merge(*parts, key=lambda row: row.time):
             writer.writerow([*local_time(row.time, calendar), *map(cell, row[1:]), *whose])
@@ -69,6 +76,9 @@ def _events(tables: Tables, calendar: Calendar) -> list[_Row]:
         lasting(_Row(e.start, "episode", e.label, None, e.basis, e.origin, e.review), e.end)
         for e in tables.episodes()
     ]
+    for held in tables.activities():
+        row = _Row(held.start, "activity", held.name)
+        rows.append(row if held.end is None else lasting(row, held.end))
     if consent := tables.fact("consent"):
         review = consent.get("review_on") and f"To be reviewed on {consent['review_on']}."
         given = _Row(_unix_time(consent["time"]), "consent", consent["basis"])
@@ -80,6 +90,25 @@ def _events(tables: Tables, calendar: Calendar) -> list[_Row]:
         cause = f"Deleted for its {one.cause}."
         rows.append(lasting(_Row(one.start, "deleted", one.what, note=cause), one.end))
     return sorted(rows, key=lambda row: row.time)
+
+
+def _raw_consent(store: Store) -> list[_Row]:
+    try:
+        status = RawSignal(store).status()
+    except StoreError:  # the rest of their data is still theirs to have
+        return []
+    if status is None:
+        return []
+    given = status["consent"]
+    return [
+        _Row(
+            _unix_time(given["time"]),
+            "raw_consent",
+            given["basis"],
+            status["seconds"],
+            by=given["by"],
+        )
+    ]
 
 
 def _unix_time(text: str) -> float:

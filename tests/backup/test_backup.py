@@ -14,6 +14,7 @@ import pytest
 from emoedge.access import Access
 from emoedge.api import EmoedgeError
 from emoedge.backup import snapshot
+from emoedge.backup.configuration import configuration_without_secrets
 from emoedge.config import load_setup
 from emoedge.config.settings import AddedDevice, Broker, Settings, read_settings, write_settings
 from emoedge.journal import workspace
@@ -82,6 +83,7 @@ def test_it_holds_no_way_in(here, tmp_path):
         '[[device]]\nid = "one"\nsource = "simulator"\n'
         "[sink]\nmqtt = { username = 'pi', password = 'file-secret' } # password = \"old-secret\"\n"
         '[sink.page]\n"token" = """page-secret-of-some-length"""\n'
+        '# urls = ["ntfy://old-secret"]\n'
     )
     write_settings(here.state_dir, SETTINGS)
     for private in ("access/phones.json", "tls/key.pem"):
@@ -93,6 +95,15 @@ def test_it_holds_no_way_in(here, tmp_path):
 
     assert b"secret" not in (tmp_path / "backup.zip").read_bytes()
     assert b"username = 'pi'" in members(tmp_path / "backup.zip")["emoedge.toml"]
+
+
+def test_the_addresses_of_notifications_are_secrets_too(tmp_path):
+    (config := tmp_path / "emoedge.toml").write_text(
+        "[sink.notify]\nheartbeat_url = 'http://localhost/secret'\n"
+        "urls = [\n  \"json://secret@[::1]/a\", # a ] here\n  'json://secret',\n]\nrepeats = 2\n"
+    )
+    assert b"secret" not in configuration_without_secrets(config)
+    assert b"repeats = 2" in configuration_without_secrets(config)
 
 
 def test_a_restore_leaves_phones_and_certificate_alone(here, back_up):

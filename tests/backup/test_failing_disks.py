@@ -63,8 +63,10 @@ def test_nor_does_that_of_a_new_card_or_of_one_wearer(here, there, back_up):
 
 def test_but_a_backup_lets_go_of_someone_who_has_withdrawn(here, back_up):
     back_up()
-    here.wearers.erase("ada")
+    withdraw(here, "ada")
     assert "wearers/ada/wearer.db" not in members(back_up())
+    shutil.rmtree(here.wearers.store("bob").folder)  # which only a failing card does
+    assert "wearers/bob/wearer.db" in members(back_up())
 
 
 def test_it_leaves_out_someone_whose_withdrawal_is_not_yet_finished(here, tmp_path):

@@ -32,6 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     from emoedge.access import COMMAND_LINE
     from emoedge.actions.context import local_context
     from emoedge.actions.exports import RestoreRequest, restore
+    from emoedge.backup.encryption import read_passphrase
     from emoedge.cli import passphrase
     from emoedge.contracts.errors import EmoedgeError
     from emoedge.contracts.options import parse_options
@@ -42,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.rename:
         values["rename"] = ",".join(arguments.rename)
     if arguments.passphrase_file:
-        values["passphrase"] = passphrase.from_file(arguments.passphrase_file)
+        values["passphrase"] = read_passphrase(arguments.passphrase_file)
     request, logbook = parse_options(RestoreRequest, values), context.logbook()
     try:
         try:
