@@ -1,4 +1,4 @@
-"""The studies of docs/accuracy.md that are more than one `evaluate`. Each prints its section."""
+"""The studies of accuracy.md that are more than one `evaluate`. Each prints its section."""
 
 import argparse
 import contextlib

@@ -28,8 +28,12 @@ _BODY_SIGNS = ("muscle", "movement", "pulse")
 
 def merged(marks: Iterable[Mark]) -> list[Mark]:
     """Marks of one class that overlap or touch become one, whose label is the class."""
+    return _merged((class_of(m.label), m.recording, m.start, m.end) for m in marks)
+
+
+def _merged(unsorted: Iterable[tuple[str, int, float, float]]) -> list[Mark]:
     spans: list[tuple[str, int, float, float]] = []
-    for span in sorted((class_of(m.label), m.recording, m.start, m.end) for m in marks):
+    for span in sorted(unsorted):
         if spans and spans[-1][:2] == span[:2] and span[2] <= spans[-1][3] + _TOUCHING:
             spans[-1] = (*spans[-1][:3], max(spans[-1][3], span[3]))
         else:
@@ -112,7 +116,7 @@ class Evidence:
             return cls((), marked, reviewed("right", marked), (), missing, simulated)
 
         def reviewed(review: str, marked: Sequence[Mark]) -> list[Mark]:
-            spans = merged(Mark(e.label, e.start, e.end) for e in episodes if e.review == review)
+            spans = _merged((e.label, LIVE, e.start, e.end) for e in episodes if e.review == review)
             return _latest_with_signal(tables, _apart_from(spans, marked), simulated)[0]
 
         # Nobody knows whether a wearer followed a guided session, so its marks only fill a lack.

@@ -1,1 +1,1 @@
-"""The studies of the neural recipes, whose figures are in docs/accuracy.md."""
+"""The studies of the neural recipes, whose figures are in tools/bench/accuracy.md."""
