@@ -113,7 +113,7 @@ def model_summary(tables: Tables) -> ModelSummary | None:
     if "learnt" not in summary:  # an older version made it
         unknown = dict.fromkeys(("held_out_moments", "found", "other_episodes", "listens"))
         summary["learnt"] = [{"label": summary["label"], "moments": summary["moments"], **unknown}]
-        with suppress(EmoedgeError):
+        with suppress(EmoedgeError, LookupError):
             if "labels" in summary and (bundle := tables.personal_bundle()):
                 summary["learnt"] = summarise(bundle)
     return cast(ModelSummary, summary)
