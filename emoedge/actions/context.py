@@ -36,6 +36,7 @@ from emoedge.wearers.storage.retention import (
 from emoedge.wearers.storage.state_files import StateFiles, checked_id, key_of
 from emoedge.wearers.storage.store import Keeper, Store
 from emoedge.wearers.storage.withdrawals import Withdrawals
+from emoedge.wearers.study.prompting import tested_model
 
 if TYPE_CHECKING:
     from emoedge.actions.logbook import Logbook
@@ -220,11 +221,12 @@ class ApplianceContext:
         return {device: names.get(key_of(wearer), wearer) for device, wearer in found.items()}
 
     def model_plan(self, device: DeviceConfig, wearer: str | None) -> ModelPlan:
-        personal = None
+        personal = tested = None
         if wearer in self.wearers.ids():
             with self.wearers.store(wearer).open() as tables:
-                personal = tables.versioned_bundle()
-        return ModelPlan.make(device, wearer, personal, self.choices, self.library.versions())
+                personal, tested = tables.versioned_bundle(), tested_model(tables)
+        versions = self.library.versions()
+        return ModelPlan.make(device, wearer, personal, self.choices, versions, tested)
 
 
 def _configured_wearers(setup: Setup) -> dict[str, str]:

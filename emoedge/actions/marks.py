@@ -13,7 +13,7 @@ from emoedge.contracts.options import Options
 from emoedge.contracts.replies.marks import EpisodeReply, MarkReply, UndoReply
 from emoedge.wearers.learning.track_record import judge_model
 from emoedge.wearers.storage.episodes import Review
-from emoedge.wearers.storage.marks import LONGEST_AGO, MarkRequest
+from emoedge.wearers.storage.marks import LONGEST_AGO, Mark, MarkRequest
 from emoedge.wearers.storage.state_files import key_of
 from emoedge.wearers.storage.store import Store, Tables
 
@@ -56,13 +56,18 @@ def wore(context: ApplianceContext, wearer: str, device: str, request: Options, 
 
 
 def mark(context: ApplianceContext, target: Target, request: MarkRequest) -> MarkReply:
-    store = context.store_of(target)
+    store, made = context.store_of(target), checked_mark(context, target, request)
+    return once(context, target, store, lambda tables: tables.add_mark(made).to_dict())
+
+
+def checked_mark(context: ApplianceContext, target: Target, request: MarkRequest) -> Mark:
+    """The mark that is asked for, unless its time is out of reach or in a pause."""
     if context.run is None:
         context.flush()  # a daemon then has followed any step of the clock, and moves this no more
     made = request.made_at(_tapped(context, target, request), context.options.mark_seconds)
     if context.pauses.covers(target.wearer, target.device, made.start, made.end):
         raise EmoedgeError(code="mark_in_pause")
-    return _once(context, target, store, lambda tables: tables.add_mark(made).to_dict())
+    return made
 
 
 def _tapped(context: ApplianceContext, target: Target, request: MarkRequest) -> float:
@@ -91,10 +96,10 @@ def undo(context: ApplianceContext, target: Target, request: UndoRequest) -> Und
         judge_model(tables, target.now)  # one that these marks set aside comes back
         return reply
 
-    return _once(context, target, context.store_of(target), remove)
+    return once(context, target, context.store_of(target), remove)
 
 
-def _once(
+def once(
     context: ApplianceContext, target: Target, store: Store, change: Callable[[Tables], R]
 ) -> R:
     """Make a change and keep its receipt in one transaction, unless it has a receipt already."""

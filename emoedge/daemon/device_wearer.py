@@ -46,6 +46,9 @@ class WearerView:
     name: str | None = None
     """Under which the wearer is shown. Like their id, it is for no log and no retained topic."""
     consent_due: bool = False
+    blind: bool = False
+    """A study runs, so nothing that the model says may be shown."""
+    prompt_open: bool = False
     store_message: Message | None = None
     disk_message: Message | None = None
 
@@ -119,27 +122,32 @@ class DeviceWearer:
         try:
             view = self._current_view()
             marks = self._follow(view.session, trainings)
+            if view.session.prompter.study:
+                view.session.follow_study(self._context.zone)
         except ErasedError:
             view = self._new_view(self._find_store(), handed_over=True)
         except (EmoedgeError, OSError) as error:
             problem = without_path(error).message
-        session, context = view.session, self._context
+        session, prompter, context = view.session, view.session.prompter, self._context
         problem = problem or session.problem
         if problem and problem != view.store_message:
             log.error("%s: %s", self.config.id, problem, extra={"device": self.config.id})
         consents = filter(None, (session.consent, session.raw_consent))
         versions = {**installed, **self._configured_file}
         plan = ModelPlan.make(
-            self.config, self._wearer, session.personal, context.choices, versions
+            self.config, self._wearer, session.personal, context.choices, versions, prompter.model
         )
+        paused = context.pauses.is_paused(self._wearer, self.config.id)
         self._publish(
             replace(
                 view,
-                paused=context.pauses.is_paused(self._wearer, self.config.id),
+                paused=paused,
+                blind=prompter.study is not None,
+                prompt_open=prompter.open_prompt is not None and not paused,
                 plan=plan,
                 installed=tuple(installed),
                 training=session.store is not None and trainings.busy_with(session.store),
-                set_aside=session.set_aside,
+                set_aside=session.set_aside and not prompter.study,
                 distress_marked=session.distress_marked,
                 enrolled=session.store is not None,
                 name=session.name,

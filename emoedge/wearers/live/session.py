@@ -4,8 +4,9 @@ import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
@@ -31,6 +32,7 @@ from emoedge.wearers.storage.marks import DISTRESS, LIVE, Mark
 from emoedge.wearers.storage.raw import RawSignal
 from emoedge.wearers.storage.store import PersonalBundle, Store, Tables
 from emoedge.wearers.storage.stretches import Collector, Sample, Stretch
+from emoedge.wearers.study.prompting import Prompter
 
 _BATCH_SECONDS = 60.0  # spares the SD card, and is all that a power cut can lose
 # What waits in memory while the disk refuses it: an hour, two hours, and a few days of counts.
@@ -56,6 +58,8 @@ class KeptSecond:
     eeg: Array | None = None
     """As it came. It goes no further without the consent for raw signal."""
     uptime: float = field(default_factory=clock.uptime)
+    as_planned: bool = True
+    """False if its model stood in for one that cannot run."""
 
 
 class WearerSession:
@@ -81,6 +85,7 @@ class WearerSession:
         self.baseline: Baseline | None = None
         self.minutes = MinuteCounts()
         self.episodes = EpisodeLog()
+        self.prompter = Prompter(source.origin)
         self.shadows = ShadowLog()
         self.writes = 0
         self.write_error: Message | None = None
@@ -106,7 +111,8 @@ class WearerSession:
         """What is wrong with the store, for health."""
         minutes = math.ceil(self._damaged_seconds / 60)
         damage = Message("health.signal_damaged", count=minutes) if minutes else None
-        return self.write_error or self._model_error or self._raw_error or damage
+        model_error = self._model_error or self.prompter.problem
+        return self.write_error or model_error or self._raw_error or damage
 
     def stored_baseline(self) -> Baseline | None:
         assert self.store
@@ -126,6 +132,7 @@ class WearerSession:
             if sample and abs(now - 0.5 - sample.time) > _LATE_SECONDS:
                 sample = replace(sample, time=now - 0.5)
             self.episodes.follow(episode)
+            self.prompter.hear(sample, episode, second.uptime, second.as_planned)
             if sample and self.raw_consent:
                 self._seconds_since_raw_consent += 1
                 if self._seconds_since_raw_consent > _DOUBTFUL_SECONDS:
@@ -164,6 +171,7 @@ class WearerSession:
         assert self.store
         now = time.monotonic()
         with self.store.open() as tables:
+            self.prompter.read(tables)
             self._read_model(tables)
             self.shadows.read(tables)
             marks = [] if self._latest_mark is None else tables.marks(self._latest_mark)
@@ -174,6 +182,8 @@ class WearerSession:
         self._follow_raw_consent()
         due = now - self._written >= _BATCH_SECONDS
         piling_up = len(self._collector.closed) > _UNWRITTEN_STRETCHES // 4
+        # In a study, a write that came early would give an episode away.
+        episode_news = self.episodes.has_news and not self.prompter.study
         has_model = self.personal or self.set_aside
         judging = has_model and self._judge_at is not None and now >= self._judge_at
         if marks or judging:
@@ -184,7 +194,7 @@ class WearerSession:
                     judge_model(tables, time.time())
                     self._read_model(tables)
             # A mark is of no use without its signal, so that is not left waiting in memory.
-            elif marks or due or ((piling_up or self.episodes.has_news) and not self.write_error):
+            elif marks or due or ((piling_up or episode_news) and not self.write_error):
                 self.write()
         except StoreError:  # it is in `write_error`, and the marks are news all the same
             pass
@@ -214,6 +224,12 @@ class WearerSession:
                 self._raw_error = error.message
             except OSError:  # it has just been erased
                 pass
+
+    def follow_study(self, zone: tzinfo) -> None:
+        """Open a prompt, if one is due."""
+        if prompt := self.prompter.due(zone):
+            with suppress(StoreError), self.writing() as tables:
+                self.prompter.ask(tables, prompt)
 
     def _read_model(self, tables: Tables) -> None:
         model = tables.personal_model()
@@ -247,6 +263,7 @@ class WearerSession:
                 tables.add_body_minutes(self._body)
                 self.shadows.write(tables, self._offset)
                 ongoing_id = self.episodes.write(tables)
+                self.prompter.write(tables)
                 for mark in self._unwritten_marks:
                     tables.add_mark(mark)
                 if self.baseline and len(self.baseline.count) == len(channels):

@@ -109,6 +109,20 @@ MIGRATIONS: tuple[str, ...] = (
         shown TEXT NOT NULL
     );
     CREATE INDEX shadow_minutes_by_age ON shadow_minutes (stored);
+    CREATE TABLE studies (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, stored REAL NOT NULL, start REAL NOT NULL, end REAL,
+        model TEXT NOT NULL, version INTEGER NOT NULL,
+        labels TEXT NOT NULL CHECK (labels IN ('["good"]', '["distress"]', '["distress", "good"]')),
+        per_shift INTEGER NOT NULL CHECK (per_shift > 0), quiet_from INTEGER NOT NULL,
+        quiet_until INTEGER NOT NULL, bundle BLOB, schedule TEXT
+    );
+    CREATE TABLE prompts (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, stored REAL NOT NULL, start REAL NOT NULL,
+        end REAL NOT NULL, study INTEGER NOT NULL,
+        cause TEXT NOT NULL CHECK (cause IN ('episode', 'decoy', 'practice')),
+        label TEXT CHECK (label IN ('good', 'distress')), origin TEXT NOT NULL,
+        answer TEXT CHECK (answer IN ('good', 'distress', 'ordinary', 'unseen')), mark INTEGER
+    );
     CREATE TABLE receipts (
         request TEXT PRIMARY KEY, stored REAL NOT NULL, reply TEXT NOT NULL
     ) WITHOUT ROWID

@@ -24,6 +24,7 @@ from emoedge.wearers.storage.episodes import (
 )
 from emoedge.wearers.storage.marks import LIVE, Mark
 from emoedge.wearers.storage.stretches import LONGEST_STRETCH, Stretch, pack_floats
+from emoedge.wearers.storage.study_tables import StudyTables
 
 _DAY = 86_400
 _PAGE = 200  # stretches in one read, so that a long replay never holds up a writer
@@ -43,7 +44,7 @@ _STRETCH = "id, recording, length, start, gap, rate, " + ", ".join(
 _BODY = [f"{key}_{part}" for key in BODY_KEYS for part in ("seconds", "sum")]
 _ADD_BODY = "ON CONFLICT DO UPDATE SET " + ", ".join(f"{c} = {c} + excluded.{c}" for c in _BODY)
 _ADD_SECONDS = "ON CONFLICT DO UPDATE SET seconds = seconds + excluded.seconds"
-_TIMED = ("stretches", "marks", "episodes", "activities", "shadow_minutes")
+_TIMED = ("studies", "prompts", "stretches", "marks", "episodes", "activities", "shadow_minutes")
 _KEPT_MODELS = 5  # more steps of rollback than anyone takes, at about 100 kB each
 _LATEST = "version = (SELECT max(version) FROM models)"
 # An older model never steps in for one that was set aside: it was beaten by that one.
@@ -88,6 +89,7 @@ class Tables:
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
+        self.studies = StudyTables(db)
         self.damaged: set[int] = set()
         """The stretches that were passed over because they cannot be read."""
         self.deleted: list[Deletion] = []
@@ -252,6 +254,7 @@ class Tables:
         self._db.execute(f"DELETE FROM marks WHERE {which}", values)
         for mark in removed:
             self._release_signal_near(mark.recording, mark.start, mark.end)
+            self.studies.forget_answer(mark.id)
         return removed
 
     def _marks(self, which: str, *values: Any) -> list[Mark]:
@@ -514,6 +517,7 @@ class Tables:
     def remove_expired(self, now: float, signal_days: float, history_days: float) -> None:
         """Signal near a mark, or near an episode that was reviewed, lasts as long as history."""
         cutoff = now - history_days * _DAY
+        self.studies.remove_ended_before(cutoff)
         for table in ("marks", "episodes"):
             self._delete(table, table, "age", "count(*)", self._older(table, cutoff, now))
         self._db.execute(f"DELETE FROM activities WHERE {self._older('activities', cutoff, now)}")
