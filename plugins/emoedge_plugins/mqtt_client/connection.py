@@ -79,6 +79,7 @@ class Connection:
         self._probed_at = 0.0
         self._probing = False
         self._closed = False
+        self._starting = threading.Lock()
         self._unanswered: dict[object, int] = {}  # the sizes of packets with QoS 1
         self.ended = threading.Event()
         self.farewell: ReasonCode | None = None  # the broker's reason for ending it
@@ -116,12 +117,13 @@ class Connection:
             client.connect(*options.address, keepalive, properties=limits if self._v5 else None)
         except (OSError, ValueError) as error:
             raise faults.unreachable(error, options.secure) from None
-        if self._closed:  # meanwhile, by another thread
-            raise faults.ended(None)
         if isinstance(channel := client.socket(), socket.socket):
             channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         started = time.monotonic()
-        client.loop_start()
+        with self._starting:
+            if self._closed:  # meanwhile, by another thread
+                raise faults.ended(None)
+            client.loop_start()
         self._answered.wait(greeting.answer_seconds)
         if self._verdict is None:
             early = time.monotonic() - started < keepalive - 1
@@ -197,7 +199,8 @@ class Connection:
         return True
 
     def close(self) -> None:
-        self._closed = True
+        with self._starting:  # paho cannot stop a thread that it is still starting
+            self._closed = True
         client = self._client
         client.disconnect()
         if not self.ended.wait(_GOODBYE_SECONDS if self._answered.is_set() else 0.0):
