@@ -14,6 +14,8 @@ _ROUNDS = 15
 
 @dataclass(frozen=True)
 class Row:
+    """A figure. Its target is for the terminal, and stays out of the manual."""
+
     work: str
     ours: str
     beside: str
@@ -38,15 +40,12 @@ def side_by_side(*jobs: Callable[[], object]) -> list[float]:
 
 
 def write_table(document: Path, rows: Iterable[Row]) -> None:
-    """Rewrite what stands between the document's two markers."""
+    """Put the rows into the table between the document's two markers. Other rows stay."""
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     machine = f"{processor[1] if processor else 'unknown processor'}, {platform.machine()}"
     heading = f"Measured on {machine}, Python {platform.python_version()}.\n"
-    table = [
-        heading,
-        "| Work | emoedge | Beside | Target | |",
-        "|---|---|---|---|---|",
-        *map(str, rows),
-    ]
-    before, _, after = document.read_text().split("<!-- measured -->")
-    document.write_text("\n<!-- measured -->\n".join([before[:-1], "\n".join(table), after[1:]]))
+    before, table, after = document.read_text().split("<!-- measured -->")
+    lines = {line.split(" | ")[0][2:]: line for line in table.splitlines() if line.startswith("|")}
+    lines |= {row.work: f"| {row.work} | {row.ours} | {row.beside} |" for row in rows}
+    table = "\n".join([heading, *lines.values()])
+    document.write_text("\n<!-- measured -->\n".join([before[:-1], table, after[1:]]))
