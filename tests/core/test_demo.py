@@ -1,8 +1,8 @@
 import re
 import subprocess
+from itertools import islice
 from urllib.request import ProxyHandler, build_opener
 
-from emoedge.api import Chunk
 from emoedge.demo.display import format_state
 from emoedge.models.bundle import Bundle
 from emoedge.models.library import SHIPPED
@@ -29,8 +29,8 @@ def test_the_demos_script_shows_an_episode_of_each_mood():
     source = Simulator(SimulatorOptions())
     model = Model(Bundle.load(SHIPPED / "simulated-cnn1d.emomodel"), installed_plugins())
     pipeline, shown = Pipeline(source.info, model), []
-    for second, (scene, eeg) in zip(range(100), source._seconds(), strict=False):
-        (state,) = pipeline.push(Chunk(second * source.info.rate, eeg))
+    for scene, chunk in islice(source._seconds(), 100):
+        (state,) = pipeline.push(chunk)
         shown += re.findall(
             r"(\w+) episode since (\d+)$", format_state(state.to_dict(), scene.mood)
         )

@@ -3,6 +3,7 @@
 import ast
 import re
 import shlex
+import time
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ from emoedge.contracts.signal import StreamInfo
 from emoedge.models.bundle import Bundle
 from emoedge.simulation import SimulatedPerson, mood_gains
 from tests.support.networks import answers, dense, weights
+from tests.support.records import act, appliance
+from tests.support.stored_wear import ALPHA, THETA, Wear
 
 GOOD = 0.8  # balanced accuracy: the simulated moods are easy, and wrong advice would lose them
 ADVICE = re.compile(r"(?:add|try|use|give|with|to|leave out|or) (--[a-z-]+)")
@@ -232,3 +235,17 @@ def test_the_command_that_a_bare_network_is_given(train, recording, tmp_path, mo
         Bundle.load(Path("my net.onnx"))
     train.run(*shlex.split(str(refusal.value).partition("emoedge-train")[2]))
     assert_is_dense(tmp_path / "my net.emomodel", recording, "B")
+
+
+def test_an_export_of_two_labels_is_told_to_add_ordinary(train, state_dir, tmp_path, caplog):
+    store = appliance(state_dir).wearers.enrol("ada")
+    for day in (1, 2):
+        wear = Wear(spells=6, seed=day, began=time.time() - day * 86_400)
+        wear.take(3, 2 * ALPHA, "positive")
+        wear.take(3, 2 * THETA, "distress")
+        wear.into(store)
+    act(appliance(state_dir), "feature_table", wearer="ada", out=tmp_path / "ada.csv")
+    assert train.evaluate(tmp_path / "ada.csv")["episodes"] == {}
+    assert "add --ordinary ordinary" in caplog.text
+    episodes = train.evaluate(tmp_path / "ada.csv", "--ordinary", "ordinary")["episodes"]
+    assert [(one["spells"], one["found"] >= 5) for one in episodes.values()] == [(6, True)] * 2
