@@ -57,6 +57,7 @@ from emoedge.contracts.learning import (
     unpack_arrays,
 )
 from emoedge.contracts.messages import Message, MessageDict
+from emoedge.contracts.notifications import NotifyOptions, service_name
 from emoedge.contracts.options import Options, RelativePath, checked_request_id
 from emoedge.contracts.plugins import (
     BodyFeaturePlugin,
@@ -196,6 +197,7 @@ __all__ = [
     "ModelInfo",
     "ModelParts",
     "Mood",
+    "NotifyOptions",
     "Observation",
     "Options",
     "Packet",
@@ -274,6 +276,7 @@ __all__ = [
     "scratch_folder",
     "sensor_named",
     "sensors_between",
+    "service_name",
     "split_channel",
     "split_name",
     "suggest",
