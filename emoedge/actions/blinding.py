@@ -20,6 +20,7 @@ HIDDEN = "hidden"
 UNTOUCHED = frozenset((
     "pause", "resume", "enrol", "assign", "set_name", "withdraw", "erase", "wearers",
     "whereabouts", "mark", "undo", "calibrate", "answer", "acknowledge", "set_away",
+    "activities", "start_activity", "end_activity",
 ))
 """Requests whose replies and refusals hold nothing that a model said."""
 
