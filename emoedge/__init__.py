@@ -1,3 +1,3 @@
 """Muse EEG in, one emotion state a second out. Plugins import `emoedge.api`."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

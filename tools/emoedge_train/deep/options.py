@@ -1,4 +1,4 @@
-"""The options of the neural recipes. docs/papers.md says which defaults are the papers'."""
+"""The options of the neural recipes. README.md explains them."""
 
 from typing import Literal, Self
 
