@@ -120,9 +120,9 @@ def test_no_two_appliances_share_an_id():
 
 
 def test_every_template_reads_what_the_daemon_sends(tmp_path, broker, subscriber):
-    with Daemon(tmp_path, simulated(), port=broker.port):
+    with Daemon(tmp_path, simulated("one"), port=broker.port):
         subscriber.next("+/+/+/summary", lambda summary: summary["state"] == "neutral")
-    (config,) = {m.payload for m in subscriber.on("homeassistant/device/+/+/config")}
+    (config,) = {m.payload for m in subscriber.on("homeassistant/device/+/one/config")}
     shown = {}
     for key, component in json.loads(config)["components"].items():
         if (topic := component.get("state_topic")) and key != "event":

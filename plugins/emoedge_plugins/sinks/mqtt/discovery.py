@@ -21,6 +21,7 @@ _EXPIRY_SECONDS = 95  # three heartbeats of the summary
 _LONGEST_STATE = 255  # characters; the hub refuses more
 _TROUBLES = ("model_error", "source_error", "problem", "store_error", "disk_error", "sink_error")
 _NOT_CLEARED = "value_json is defined"  # clearing a retained topic sends an empty message
+_APPLIANCE = "_appliance"  # in the place of a headband's id
 
 _Component = dict[str, Any]
 
@@ -31,36 +32,49 @@ class Discovery:
         self._node = node
         self._root = f"{options.prefix}/{node}"
         self.birth_topic = f"{options.discovery_prefix}/status"
+        self.status_topic = f"{self._root}/status"
         self.own_topics = self.topic("+", "+")
 
     def messages(self, device: DeviceInfo) -> dict[str, str]:
         """The retained payloads of one device, by topic."""
+        components = {
+            key: component | _entity_id(device, component)
+            for key, component in self._components(device).items()
+        }
+        model = f"EEG emotion state ({device.stream.origin} signal)"
+        return self._messages(device.id, device.name or device.id, model, components)
+
+    def appliance_messages(self) -> dict[str, str]:
+        """The same for the appliance, as a device of its own."""
+        online = {"availability": [_availability(f"{self._root}/availability")]}
+        common = {**online, "availability_mode": "all", "state_topic": self.status_topic}
+        components = {key: common | sensor for key, sensor in _status_sensors().items()}
+        return self._messages(_APPLIANCE, f"emoedge {self._node}", "Base unit", components)
+
+    def _messages(
+        self, device: str, name: str, model: str, components: dict[str, _Component]
+    ) -> dict[str, str]:
         # ':' cannot be in a name, so two appliances' ids never collide.
-        identity = f"emoedge:{self._node}:{device.id}"
+        identity = f"emoedge:{self._node}:{device}"
         about = {
             "device": {
                 "identifiers": [identity],
-                "name": device.name or device.id,
+                "name": name,
                 "manufacturer": "emoedge",
-                "model": f"EEG emotion state ({device.stream.origin} signal)",
+                "model": model,
                 "sw_version": __version__,
             },
             "origin": {"name": "emoedge", "sw_version": __version__},
         }
         components = {
-            key: {**component, "unique_id": f"{identity}:{key}", **_entity_id(device, component)}
-            for key, component in self._components(device).items()
+            key: one | {"unique_id": f"{identity}:{key}"} for key, one in components.items()
         }
         if self._options.discovery == "device":
-            return {
-                self.topic("device", device.id): json.dumps({**about, "components": components})
-            }
+            return {self.topic("device", device): json.dumps({**about, "components": components})}
         if self._options.discovery == "component":
             return {
-                self.topic(component.pop("platform"), f"{device.id}_{key}"): json.dumps(
-                    about | component
-                )
-                for key, component in components.items()
+                self.topic(one.pop("platform"), f"{device}_{key}"): json.dumps(about | one)
+                for key, one in components.items()
             }
         return {}
 
@@ -83,7 +97,7 @@ class Discovery:
         live = {**lasting, "availability": [*appliance, _availability(f"{base}/availability")]}
         found = {key: live | sensor for key, sensor in _signal_sensors(device).items()}
         found |= {key: live | sensor for key, sensor in _body_sensors().items()}
-        found |= {key: lasting | sensor for key, sensor in _appliance_sensors().items()}
+        found |= {key: lasting | sensor for key, sensor in _model_sensors().items()}
         health = f"{base}/health"
         found["problem"] = {**online, **_problem(), "state_topic": health}
         found |= {key: online | sensor for key, sensor in _attention(health).items()}
@@ -175,7 +189,19 @@ def _body_sensors() -> dict[str, _Component]:
     }
 
 
-def _appliance_sensors() -> dict[str, _Component]:
+def _status_sensors() -> dict[str, _Component]:
+    free = "None if value_json.free_bytes is none else (value_json.free_bytes / 1e9) | round(2)"
+    return {
+        "version": _sensor("Version", "value_json.version", entity_category="diagnostic"),
+        "uptime": _sensor(
+            "Uptime", "value_json.uptime | int", device_class="duration", unit_of_measurement="s"
+        ),
+        "free_disk": _sensor("Free disk", free, device_class="data_size", unit_of_measurement="GB"),
+        "last_backup": _sensor("Last backup", "value_json.last_backup", device_class="timestamp"),
+    }
+
+
+def _model_sensors() -> dict[str, _Component]:
     return {
         "reason": _enum("Reason", "value_json.reason", get_args(Reason)),
         "model": _sensor("Model", "value_json.model.name", entity_category="diagnostic"),
