@@ -28,6 +28,7 @@ Reason: TypeAlias = Literal[
     "paused",
     "model_error",
     "unfamiliar",
+    "study",
 ]
 
 

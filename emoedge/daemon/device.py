@@ -13,6 +13,7 @@ from emoedge.contracts.sinks import DeviceInfo, Health, Reading, SinkEvent, Wear
 from emoedge.contracts.state import State
 from emoedge.daemon.analysis import Analysis
 from emoedge.daemon.attention import Attention, Conditions
+from emoedge.daemon.blinding import ShownEpisodes, blind_state
 from emoedge.daemon.device_wearer import DeviceWearer, WearerView
 from emoedge.daemon.episode_events import EpisodeEvents
 from emoedge.daemon.feed import Feed
@@ -58,6 +59,7 @@ class Device:
         self.models = ModelSwitch(self.id, source.info, self._analysis, library)
         self._shadows = Shadows(source.info, library.state_dir)
         self._episodes = EpisodeEvents(source.info.origin)
+        self._shown = ShownEpisodes()
         self.attention = Attention(source.info.origin)
         self._health = HealthReport()
         self._applied: WearerView | None = None
@@ -108,10 +110,11 @@ class Device:
                     await self._publish(*await self.feed.seconds.get())
         finally:
             self._analysis.close()
-            self._shadows.follow(None)
             if last := self._latest:  # or a hub would wait for ever for their ends
-                for event in (*self._episodes.close(last), *self.attention.close(last)):
+                ends = self._shown.among(self._episodes.close(last), last, blind=False)
+                for event in (*ends, *self.attention.close(last)):
                     self._hooks.emit(event)
+            await self._shadows.close()
 
     async def follow_wearer(self, revive: bool = False) -> None:
         async with self._applying:
@@ -150,6 +153,10 @@ class Device:
         episode_news = self._episodes.update(state, self.models.personal_version)
         doubtful = self._is_doubtful(view, complete_at)
         self._keep(view, None if doubtful else kept, bool(episode_news))
+        blind = view.blind or self.wearer.view.blind
+        episode_news = self._shown.among(episode_news, state, blind)
+        if blind:  # all that follows goes out, and must not see the model's state
+            state = blind_state(state, quality)
         samples = (None, {}) if self.paused else (second.eeg, second.sensors)
         reading = Reading(state, quality, *samples)
         attention_news = self.attention.update(
@@ -184,10 +191,11 @@ class Device:
             return
         if kept:
             model, episode = self.models.personal_version, self._episodes.ongoing
-            view.session.inbox.append(replace(kept, episode=episode, model=model))
+            kept = replace(kept, episode=episode, model=model, as_planned=not self.models.error)
+            view.session.inbox.append(kept)
         elif episode_news:
             view.session.inbox.append(KeptSecond(None))
-        if episode_news:
+        if episode_news and not view.blind:  # or its prompt would come sooner than a decoy
             self._hooks.store_soon()
 
     def _health_values(self, view: WearerView) -> dict[str, Any]:
@@ -205,7 +213,7 @@ class Device:
             **_problem("disk_error", view.disk_message),
             **_problem("sink_error", self._hooks.sink_problem()),
             "paused": self.paused,
-            "away": getattr(self.attention, "away", None),
+            "away": self.attention.away,
             "attention": self.attention.current,
         }
 

@@ -31,6 +31,7 @@ QUEUED_SECONDS = 8
 _COMMAND = (sys.executable, "-P", "-m", "emoedge.daemon.shadow_process")
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _FIRST_RETRY, _SLOWEST_RETRY = 30.0, 3600.0  # seconds; each start costs a few of CPU
+_CLOSE_SECONDS = 1.0  # a process that is killed has gone in milliseconds
 _LONGEST_CAUSE = 300  # characters
 
 
@@ -110,7 +111,13 @@ class Shadows:
         self._source, self._state_dir = source, state_dir
         self._log: ShadowLog | None = None
         self._summary = Summary()
+        self._tasks: set[asyncio.Task[None]] = set()
         self.runs: dict[Shadow, ShadowRun] = {}
+
+    async def close(self) -> None:
+        self.follow(None)
+        if self._tasks:
+            await asyncio.wait(self._tasks, timeout=_CLOSE_SECONDS)
 
     def follow(self, log: ShadowLog | None) -> None:
         """End those that this wearer does not have. With None, as in a pause, end all."""
@@ -135,5 +142,7 @@ class Shadows:
         for shadow in self._log.wanted:
             if shadow not in self.runs:
                 orders = (device, self._source, self._state_dir, baseline)
-                self.runs[shadow] = ShadowRun(shadow, self._log, orders)
+                self.runs[shadow] = run = ShadowRun(shadow, self._log, orders)
+                self._tasks.add(run.task)
+                run.task.add_done_callback(self._tasks.discard)
             self.runs[shadow].offer(packed, beside if quality.worn else None)

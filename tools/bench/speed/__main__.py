@@ -1,4 +1,4 @@
-"""Measures everything and rewrites docs/performance.md, or only prints the parts named."""
+"""Measures everything, or the parts named, and rewrites their rows in docs/performance.md."""
 
 import argparse
 from pathlib import Path
@@ -29,5 +29,4 @@ for part in chosen or PARTS:
     for row in PARTS[part]():
         print(row, flush=True)
         rows.append(row)
-if not chosen:
-    write_table(Path(__file__).parents[3] / "docs/performance.md", rows)
+write_table(Path(__file__).parents[3] / "docs/performance.md", rows)
