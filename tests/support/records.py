@@ -49,8 +49,9 @@ def appliance(state_dir, setup=None):
 
 
 def act(context, action, **arguments):
-    perform = getattr(exports, action)
-    reply = perform(context, parse_options(get_type_hints(perform)["request"], arguments))
+    perform = ACTIONS[action].perform if action in ACTIONS else getattr(exports, action)
+    model = list(get_type_hints(perform).values())[1]
+    reply = perform(context, parse_options(model, arguments))
     return check_reply(action, reply) if action in ACTIONS else reply
 
 

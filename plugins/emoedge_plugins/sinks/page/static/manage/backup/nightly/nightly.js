@@ -63,7 +63,8 @@ function showStatus(/** @type {Replies["backups"]} */ reply) {
     schedule?.fixed && line(t("nightly.fixed"), "quiet"),
   );
   clearTimeout(watching);
-  if (running) watching = setTimeout(() => ask().then(showStatus, () => showStatus(reply)), WATCH_MS);
+  if (running)
+    watching = setTimeout(() => ask().then(showStatus, () => showStatus(reply)), WATCH_MS);
 }
 
 input("nightly-encrypt").addEventListener("change", () =>
