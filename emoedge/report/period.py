@@ -15,6 +15,7 @@ from emoedge.wearers.learning.track_record import model_record
 from emoedge.wearers.storage.episodes import StoredEpisode
 from emoedge.wearers.storage.marks import DISTRESS, GOOD, LIVE, POSITIVE, Mark
 from emoedge.wearers.storage.store import Tables
+from emoedge.wearers.study.results import results
 
 NOT_LIVE = ("simulated", "recorded")
 DAY_MINUTES = 1440
@@ -66,6 +67,7 @@ class Period:
         self.record = model_record(tables, now)
         self.last_training = progress.last_verdict(tables)
         self.set_aside = progress.set_aside(tables)
+        self.studies = results(tables)
         self.earlier_imported_marks = sum(
             mark.recording != LIVE and mark.start < since for mark in tables.marks()
         )

@@ -1,6 +1,6 @@
 """Replies about a wearer's past. Dates are the home's, and a thing belongs to the day it began."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from emoedge.contracts.replies.marks import EpisodeReply, MarkReply
 
@@ -58,6 +58,8 @@ class HistoryReply(TypedDict):
     today: str
     kept: Kept | None
     """Null while the periods cannot be read, and so nothing is deleted."""
+    blind: NotRequired[bool]
+    """A study runs: every state is `hidden`, and no episode is listed."""
 
 
 class TimelineReply(HistoryReply):
