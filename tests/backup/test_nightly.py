@@ -69,7 +69,7 @@ def test_it_keeps_the_newest_and_touches_no_other_file(home, here, there, stick)
     assert all(path.exists() for path in strangers)
     status = act(here, "backups")
     assert (status["last_good"], status["problems"]) == ("2027-03-05T01:00:00.000Z", [])
-    assert ([one["file"] for one in status["kept"]][0], len(status["kept"])) == (newest.name, 3)
+    assert (status["kept"][0]["file"], len(status["kept"])) == (newest.name, 3)
     act(there, "restore", file=newest)
     assert contents(there.wearers.store("ada")) == contents(here.wearers.store("ada"))
 
