@@ -117,6 +117,11 @@ class StudyTables:
         query = "UPDATE prompts SET answer = ?, mark = ? WHERE id = ?"
         self._db.execute(query, (answer, mark, prompt))
 
+    def marks_at_episodes(self) -> set[int]:
+        """The ids of marks whose moment a model chose. Counted alone, they would flatter it."""
+        query = "SELECT mark FROM prompts WHERE cause = 'episode' AND mark IS NOT NULL"
+        return {mark for (mark,) in self._db.execute(query)}
+
     def forget_answer(self, mark: int | None) -> None:
         """Its mark was undone."""
         self._db.execute("UPDATE prompts SET answer = NULL, mark = NULL WHERE mark = ?", (mark,))
