@@ -183,7 +183,10 @@ def within_person(data: Path, scratch: Path, name: str) -> Iterator[dict[str, An
 
 
 def across_people(data: Path, scratch: Path, name: str) -> Iterator[dict[str, Any]]:
-    """Each person is scored by a model of all the others. Every second one is a tuning person."""
+    """Each person is scored by a model of all the others. Every second one is a tuning person.
+
+    One in whom the gate leaves nothing of a label is left out.
+    """
     folder, people = data / "body" / name, []
     trials = read_manifest(folder, "spells.csv" if name == "stress-wrist" else "manifest.csv")
     for person in dict.fromkeys(trial["subject"] for trial in trials):
@@ -201,7 +204,9 @@ def across_people(data: Path, scratch: Path, name: str) -> Iterator[dict[str, An
     groups = {"stress-wrist": [BODY], "arithmetic": [NEIGHBOURS, PLAIN]}.get(name, GROUPS)
     for group in (one.name for one in groups):
         everyone, random = [person[group] for person in people], np.random.default_rng(0)
-        true = accuracies(everyone)
+        readable = [n for n, one in enumerate(everyone) if len(set(one.labels.tolist())) == 2]
+        everyone, tuning = [everyone[n] for n in readable], np.array(readable) % 2 == 0
+        true = np.array(accuracies(everyone))
         controls = np.mean(
             [
                 accuracies([one.rotated(random.random()) for one in everyone])
@@ -209,6 +214,6 @@ def across_people(data: Path, scratch: Path, name: str) -> Iterator[dict[str, An
             ],
             axis=0,
         )
-        for first, half in enumerate((f"{name}, tuning half", f"{name}, other half")):
-            scores = {"accuracy": np.mean(true[first::2]), "control": controls[first::2].mean()}
-            yield {"set": half, "group": group} | {key: float(one) for key, one in scores.items()}
+        for half, rows in (("tuning", tuning), ("other", ~tuning)):
+            scores = {"accuracy": float(true[rows].mean()), "control": float(controls[rows].mean())}
+            yield {"set": f"{name}, {half} people ({rows.sum()})", "group": group} | scores
