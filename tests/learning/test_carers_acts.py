@@ -296,3 +296,15 @@ def test_the_verdict_counts_each_labels_marks_that_had_no_signal(store):
     assert verdict["reason"].endswith(
         "1 good moment had no usable signal; 2 distress moments had no usable signal"
     )
+
+
+def test_a_studys_answers_at_a_models_own_episodes_teach_but_do_not_test(learnt, monkeypatch):
+    wear = Wear(3, seed=1, began=LATER)
+    wear.take(3, ALPHA, "good")
+    with wear.into(learnt).open(write=True) as tables:
+        in_use_for_six_hours(tables)
+        chosen = {mark.id for mark in tables.marks()[-2:]}
+        monkeypatch.setattr(type(tables.studies), "marks_at_episodes", lambda _: chosen)
+        evidence = Evidence.gather(tables, "positive")
+        assert (evidence.count, len(evidence.confirmed)) == (15, 2)
+        assert model_record(tables, END)["labels"][0]["marked"] == 1

@@ -98,7 +98,7 @@ class Evidence:
     marked: Sequence[Mark] = ()
     """Of every class."""
     confirmed: Sequence[Mark] = ()
-    """Episodes reviewed as right. A model picked them out, so they teach but cannot test."""
+    """Episodes that a review or a study found right. A model chose them, so they cannot test."""
     refuted: Sequence[Mark] = ()
     """Episodes reviewed as wrong."""
     without_signal: Counter[str] = field(default_factory=Counter)
@@ -109,14 +109,20 @@ class Evidence:
     def gather(cls, tables: Tables, label: str | None) -> "Evidence":
         """Without a `label`, for every one."""
         simulated = bool(tables.latest_stretch()) and not tables.latest_stretch(simulated_too=False)
-        marks, episodes = tables.marks(), tables.episodes()
+        chosen, marks = tables.studies.marks_at_episodes(), []
+        reviews = [(e.review, e.label, e.start, e.end) for e in tables.episodes()]
+        for mark in tables.marks():
+            if mark.id in chosen and mark.label not in ORDINARY_LABELS:
+                reviews.append(("right", class_of(mark.label), mark.start, mark.end))
+            else:
+                marks.append(mark)
 
         def of(marks: Iterable[Mark]) -> Evidence:
             marked, missing = _latest_with_signal(tables, merged(marks), simulated)
             return cls((), marked, reviewed("right", marked), (), missing, simulated)
 
         def reviewed(review: str, marked: Sequence[Mark]) -> list[Mark]:
-            spans = _merged((e.label, LIVE, e.start, e.end) for e in episodes if e.review == review)
+            spans = _merged((label, LIVE, a, b) for said, label, a, b in reviews if said == review)
             return _latest_with_signal(tables, _apart_from(spans, marked), simulated)[0]
 
         # Nobody knows whether a wearer followed a guided session, so its marks only fill a lack.

@@ -103,7 +103,8 @@ def label_records(tables: Tables, model: PersonalModel, now: float) -> list[Labe
     if last is None or not (answered := tables.seconds_answered_by(version, last - _RATE_MINUTES)):
         return []
     episodes = [episode for episode in tables.episodes() if episode.model == version]
-    moments = merged(mark for mark in tables.marks() if mark.kind in SEEN)
+    chosen = tables.studies.marks_at_episodes()  # a model finds those by construction
+    moments = merged(m for m in tables.marks() if m.kind in SEEN and m.id not in chosen)
 
     def watched(moment: Mark) -> bool:
         counts = tables.minutes(moment.start // 60, moment.end // 60).items()
