@@ -1,142 +1,158 @@
-"""The one module that plugins import: hooks, protocols, value types and a few helpers."""
+"""The one module that plugins import: hooks, protocols, value types and a few helpers.
 
-from emoedge import __version__, muse
-from emoedge.access import (
-    AT_APPLIANCE,
-    BROKER,
-    SHARED_TOKEN,
-    Access,
-    Authority,
-    Invitation,
-    LogEntry,
-    Phone,
-    TooManyTriesError,
-    fingerprint,
-    home_authority,
-    key_fingerprint,
-    own_certificate,
-    qr_svg,
-    read_der,
-)
-from emoedge.actions.logbook import Logbook
-from emoedge.actions.table import (
-    ACTIONS,
-    API_VERSION,
-    LARGEST_REQUEST,
-    PAGE_REQUESTS,
-    Action,
-    Effect,
-    Role,
-)
-from emoedge.backoff import Backoff
-from emoedge.config.home import home_or_default, home_zone
-from emoedge.contracts import replies
-from emoedge.contracts.attention import ATTENTION, HOME_ATTENTION, AttentionDesk
-from emoedge.contracts.body import BodyFeature, RecentSignal
-from emoedge.contracts.errors import (
-    EmoedgeError,
-    InvalidValueError,
-    install_command,
-    require,
-    suggest,
-    suggestion,
-)
-from emoedge.contracts.features import Choice, Feature, Layout
-from emoedge.contracts.learning import (
-    UNLABELLED,
-    Classifier,
-    Examples,
-    ModelParts,
-    Observation,
-    Prediction,
-    Selection,
-    Selector,
-    Trained,
-    Trainer,
-    pack_arrays,
-    unpack_arrays,
-)
-from emoedge.contracts.messages import Message, MessageDict
-from emoedge.contracts.notifications import NotifyOptions, service_name
-from emoedge.contracts.options import Options, RelativePath, checked_request_id
-from emoedge.contracts.plugins import (
-    BodyFeaturePlugin,
-    ClassifierPlugin,
-    FeaturePlugin,
-    Finding,
-    SelectorPlugin,
-    SinkPlugin,
-    SourcePlugin,
-    TrainerPlugin,
-    hookimpl,
-)
-from emoedge.contracts.preparation import BodyInput, EpisodeRule, Episodes, Preparation, Smoothing
-from emoedge.contracts.signal import (
-    MUSE_CHANNELS,
-    Array,
-    Chunk,
-    Packet,
-    SensorSamples,
-    Source,
-    SourceEvent,
-    Status,
-    StreamInfo,
-)
-from emoedge.contracts.sinks import (
-    Appliance,
-    AttentionKind,
-    DeviceInfo,
-    Event,
-    EventType,
-    Health,
-    HomeNeeds,
-    Management,
-    Reading,
-    Roster,
-    Sink,
-    SinkEvent,
-    WearerInfo,
-)
-from emoedge.contracts.state import (
-    BODY_KEYS,
-    UNKNOWN,
-    Basis,
-    Contact,
-    Episode,
-    ModelInfo,
-    Quality,
-    Reason,
-    State,
-    format_time,
-)
-from emoedge.dsp.scalp import positions, scalp_matrix
-from emoedge.dsp.spectrum import BANDS, Spectrum, band_powers, differential_entropy
-from emoedge.electrodes import canonical_name, hemisphere, mirrored_pairs, split_name
-from emoedge.files import write_atomically
-from emoedge.locales import LANGUAGES, catalogue, translate
-from emoedge.pipeline.summary import Summary
-from emoedge.recordings import (
-    ChannelList,
-    ReadOptions,
-    Recording,
-    Unit,
-    apps,
-    microvolts_in,
-    open_recording,
-    pick_channels,
-    split_channel,
-)
-from emoedge.recordings.sensors import (
-    Sensor,
-    SensorReader,
-    find_sensors,
-    sensor_named,
-    sensors_between,
-)
-from emoedge.scratch import scratch_folder
-from emoedge.simulation import Mood, SimulatedPerson, mood_gains
-from emoedge.text import parse_json, read_text, safe_cell
-from emoedge.worker import Worker
+A name is imported when it is first used, so a relay loads nothing of the page or the pipeline.
+"""
+
+from typing import TYPE_CHECKING
+
+from emoedge.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from emoedge import __version__, muse
+    from emoedge.access import (
+        AT_APPLIANCE,
+        BROKER,
+        SHARED_TOKEN,
+        Access,
+        Authority,
+        Invitation,
+        LogEntry,
+        Phone,
+        TooManyTriesError,
+        fingerprint,
+        home_authority,
+        key_fingerprint,
+        own_certificate,
+        qr_svg,
+        read_der,
+    )
+    from emoedge.actions.logbook import Logbook
+    from emoedge.actions.table import (
+        ACTIONS,
+        API_VERSION,
+        LARGEST_REQUEST,
+        PAGE_REQUESTS,
+        Action,
+        Effect,
+        Role,
+    )
+    from emoedge.backoff import Backoff
+    from emoedge.config.home import home_or_default, home_zone
+    from emoedge.contracts import replies
+    from emoedge.contracts.attention import ATTENTION, HOME_ATTENTION, AttentionDesk
+    from emoedge.contracts.body import BodyFeature, RecentSignal
+    from emoedge.contracts.errors import (
+        EmoedgeError,
+        InvalidValueError,
+        install_command,
+        require,
+        suggest,
+        suggestion,
+    )
+    from emoedge.contracts.features import Choice, Feature, Layout
+    from emoedge.contracts.learning import (
+        UNLABELLED,
+        Classifier,
+        Examples,
+        ModelParts,
+        Observation,
+        Prediction,
+        Selection,
+        Selector,
+        Trained,
+        Trainer,
+        pack_arrays,
+        unpack_arrays,
+    )
+    from emoedge.contracts.messages import Message, MessageDict
+    from emoedge.contracts.notifications import NotifyOptions, service_name
+    from emoedge.contracts.options import Options, RelativePath, checked_request_id
+    from emoedge.contracts.plugins import (
+        BodyFeaturePlugin,
+        ClassifierPlugin,
+        FeaturePlugin,
+        Finding,
+        SelectorPlugin,
+        SinkPlugin,
+        SourcePlugin,
+        TrainerPlugin,
+        hookimpl,
+    )
+    from emoedge.contracts.preparation import (
+        BodyInput,
+        EpisodeRule,
+        Episodes,
+        Preparation,
+        Smoothing,
+    )
+    from emoedge.contracts.signal import (
+        MUSE_CHANNELS,
+        Array,
+        Chunk,
+        Packet,
+        SensorSamples,
+        Source,
+        SourceEvent,
+        Status,
+        StreamInfo,
+    )
+    from emoedge.contracts.sinks import (
+        Appliance,
+        AttentionKind,
+        DeviceInfo,
+        Event,
+        EventType,
+        Health,
+        HomeNeeds,
+        Management,
+        Reading,
+        Roster,
+        Sink,
+        SinkEvent,
+        WearerInfo,
+    )
+    from emoedge.contracts.state import (
+        BODY_KEYS,
+        UNKNOWN,
+        Basis,
+        Contact,
+        Episode,
+        ModelInfo,
+        Quality,
+        Reason,
+        State,
+        format_time,
+    )
+    from emoedge.dsp.scalp import positions, scalp_matrix
+    from emoedge.dsp.spectrum import BANDS, Spectrum, band_powers, differential_entropy
+    from emoedge.electrodes import canonical_name, hemisphere, mirrored_pairs, split_name
+    from emoedge.files import write_atomically
+    from emoedge.locales import LANGUAGES, catalogue, translate
+    from emoedge.pipeline.summary import Summary
+    from emoedge.recordings import (
+        ChannelList,
+        ReadOptions,
+        Recording,
+        Unit,
+        apps,
+        microvolts_in,
+        open_recording,
+        pick_channels,
+        split_channel,
+    )
+    from emoedge.recordings.sensors import (
+        Sensor,
+        SensorReader,
+        find_sensors,
+        sensor_named,
+        sensors_between,
+    )
+    from emoedge.scratch import scratch_folder
+    from emoedge.simulation import Mood, SimulatedPerson, mood_gains
+    from emoedge.text import parse_json, read_text, safe_cell
+    from emoedge.worker import Worker
+else:
+    __getattr__, __dir__ = lazy_names(globals())
 
 __all__ = [
     "ACTIONS",
