@@ -2,16 +2,17 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from emoedge.api import Episode, ModelInfo, State
+from emoedge.api import Episode, ModelInfo, State, format_time
 from emoedge.daemon.attention import Attention, Conditions
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
 MODEL = ModelInfo("personal", "personal", ("other", "distress"), "other")
 
 
-def events_of(seconds):
+def events_of(seconds, away=None):
     """(second, type, kind) for pairs of a reason or an episode, and conditions."""
     attention, found = Attention("live"), []
+    attention.set_away(away)
     for offset, (what, conditions) in enumerate(seconds):
         key = "episode" if isinstance(what, Episode) else "reason"
         state = State(START + timedelta(seconds=offset), offset, "one", {}, MODEL, **{key: what})
@@ -68,3 +69,13 @@ def test_each_condition_starts_and_ends(seconds, kind):
         (0, "attention", kind),
         (600, "attention_over", kind),
     ]
+
+
+@pytest.mark.parametrize("clock_ahead", [0, 86_400], ids=["right", "set back"])
+@pytest.mark.parametrize(("reason", "battery_at"), [("out", 0), ("charging", 600)])
+def test_an_absence_ends_at_its_time_and_never_hides_distress(reason, battery_at, clock_ahead):
+    since, until = (format_time(START + timedelta(seconds=clock_ahead + s)) for s in (0, 600))
+    seconds = spell("no_signal", 700, battery=5, distress_marked=START.timestamp())
+    events = events_of(seconds, {"reason": reason, "since": since, "until": until, "by": None})
+    starts = {kind: second for second, type, kind in events if type == "attention"}
+    assert starts == {"distress": 0, "band_lost": 600, "low_battery": battery_at}
