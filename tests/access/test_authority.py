@@ -46,7 +46,11 @@ def is_trusted(authority, files, host):
 def as_the_last_release_left_it(state_dir):
     start = int(time.time()) - 30 * DAY
     made = make_certificate("emoedge", [local_name()], start, start + 820 * DAY, None, None)
-    facts = {"start": start, "name": local_name(), "files": hashlib.sha256(b"".join(made)).hexdigest()}
+    facts = {
+        "start": start,
+        "name": local_name(),
+        "files": hashlib.sha256(b"".join(made)).hexdigest(),
+    }
     (state_dir / "tls").mkdir()
     for name, content in zip(("certificate.pem", "key.pem"), made, strict=True):
         (state_dir / "tls" / name).write_bytes(content)

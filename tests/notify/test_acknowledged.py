@@ -1,6 +1,6 @@
 """What the sink takes for an open need."""
 
-from emoedge.api import Health, NotifyOptions, Roster
+from emoedge.api import Health, NotifyOptions
 from emoedge_plugins.sinks.notify import delivery, sink
 from tests.support.commands import wait_until
 from tests.support.page import roster

@@ -41,10 +41,20 @@ def backed_up(served):
     return b"".join(map(archive.read, archive.namelist()))
 
 
-def test_a_manager_sets_it_up_and_phones_are_told_until_a_carer_acknowledges(tmp_path, inbox, caplog):
+def test_a_manager_sets_it_up_and_phones_are_told_until_a_carer_acknowledges(
+    tmp_path, inbox, caplog
+):
     caplog.set_level("DEBUG")
     with Served(tmp_path) as served:
-        replies = [served.call("set_notifications", add_url=inbox.url, language="de", repeat_minutes=0.002, repeats=20)]
+        replies = [
+            served.call(
+                "set_notifications",
+                add_url=inbox.url,
+                language="de",
+                repeat_minutes=0.002,
+                repeats=20,
+            )
+        ]
         assert (replies[0]["services"][0]["name"], inbox.tries) == ("json", 0)
         need = mark_distress(served)
         wait_until(lambda: len(inbox.texts) >= 2)
@@ -68,7 +78,9 @@ def test_a_manager_sets_it_up_and_phones_are_told_until_a_carer_acknowledges(tmp
         assert SECRET not in f"{replies} {caplog.text}"
         assert SECRET.encode() not in backed_up(served)
         assert not any(word in str(inbox.messages) for word in ("rose", "Müller", "private"))
-        assert not served.call("set_notifications", remove=replies[0]["services"][0]["id"])["services"]
+        assert not served.call("set_notifications", remove=replies[0]["services"][0]["id"])[
+            "services"
+        ]
         assert served.supervisor.sink_options("notify") is None
 
 
@@ -131,7 +143,9 @@ def test_bad_settings_are_refused_without_quoting_a_url(tmp_path, arguments, cau
 
 def test_the_heartbeat_goes_on_only_while_states_flow(tmp_path, inbox, monkeypatch):
     with Served(tmp_path) as served:
-        served.call("set_notifications", heartbeat_url=inbox.heartbeat_url, heartbeat_minutes=0.0005)
+        served.call(
+            "set_notifications", heartbeat_url=inbox.heartbeat_url, heartbeat_minutes=0.0005
+        )
         wait_until(lambda: inbox.beats > 2)
         inbox.status = 404
         assert wait_until(lambda: served.call("notifications")["trouble"])
@@ -152,13 +166,17 @@ def test_the_homes_own_needs_are_shown_told_and_acknowledged(tmp_path, inbox):
         wait_until(lambda: inbox.texts)
         assert inbox.texts == ["The relay Lounge is silent. Check its power and network."]
         served.call("acknowledge", "b", kind="relay_silent")
-        (need,) = wait_until(lambda: [n for n in served.call("ward")["attention"] if "acknowledged" in n])
+        (need,) = wait_until(
+            lambda: [n for n in served.call("ward")["attention"] if "acknowledged" in n]
+        )
         served.restart()
         served.supervisor.attention.report("relay_silent", {"r1": "Lounge"})
         assert wait_until(lambda: served.call("ward")["attention"]) == [need]
         served.supervisor.attention.report("relay_silent", {})
         wait_until(lambda: not served.call("ward")["attention"])
-        assert served.call("acknowledge", kind="relay_silent", status=400)["code"] == "attention_over"
+        assert (
+            served.call("acknowledge", kind="relay_silent", status=400)["code"] == "attention_over"
+        )
 
 
 def test_it_conforms():

@@ -21,7 +21,9 @@ def lasting(kind):
 
 
 def test_every_kind_has_words():
-    assert [kind for kind in (*ATTENTION, *HOME_ATTENTION) if f"notify.need.{kind}" not in catalogue()] == []
+    assert [
+        kind for kind in (*ATTENTION, *HOME_ATTENTION) if f"notify.need.{kind}" not in catalogue()
+    ] == []
 
 
 def test_a_need_is_repeated_up_to_the_limit_and_a_prompt_never():

@@ -1,6 +1,5 @@
-"""What lets a phone keep its place: the authority, the cookie, and answers that are never silent."""
+"""What keeps a phone working: the authority, the cookie, and answers that are never silent."""
 
-import json
 from concurrent.futures import Future
 from threading import Timer
 
@@ -23,7 +22,9 @@ def test_chromium_trusts_the_page_by_its_authority_and_stays_signed_in_without_s
         def phone(*trusted):
             env = trusting_environment(tmp_path / str(len(trusted)), *trusted)
             chromium = needs.program("chromium")
-            return playwright.chromium.launch(executable_path=chromium, args=QUIET, env=env).new_page()
+            return playwright.chromium.launch(
+                executable_path=chromium, args=QUIET, env=env
+            ).new_page()
 
         with pytest.raises(Error, match="ERR_CERT_AUTHORITY_INVALID"):
             phone().goto(f"{url}api/trust")

@@ -18,7 +18,10 @@ class Inbox:
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                message, status = json.loads(self.rfile.read(int(self.headers["Content-Length"]))), inbox.status
+                message, status = (
+                    json.loads(self.rfile.read(int(self.headers["Content-Length"]))),
+                    inbox.status,
+                )
                 inbox.tries += 1
                 inbox.open.wait(60)
                 if status == 200:
