@@ -181,6 +181,12 @@ _ACTIONS = (
            quiet=True, urgent=True, signed=True),
     Action("set_away", "attention:set_away", Role.LOCAL,
            "say that the wearer is out, or that the headband is charging", signed=True),
+    Action("activities", "activities:activities", Role.LOCAL,
+           "the activities that are going on, and who can take part", effect=READS),
+    Action("start_activity", "activities:start_activity", Role.LOCAL,
+           "start an activity, for one wearer or several", quiet=True, command="wearer activity"),
+    Action("end_activity", "activities:end_activity", Role.LOCAL, "end it",
+           quiet=True, command="wearer"),
     Action("timeline", "looking_back:timeline", Role.SHARED, "minutes, marks and episodes",
            effect=READS, needs_code=("until",), without_code=_ONE_WEEK),
     Action("days", "looking_back:days", Role.SHARED, "the totals of each day",
@@ -234,6 +240,10 @@ _ACTIONS = (
                  file=".zip", command="wearer out"),
     _for_manager("backup", "exports:backup", EXPORTS,
                  "save wearers, models and settings to one file", file=".zip", rescues=True),
+    _for_manager("backups", "backups:backups", READS, "the nightly backup, and how it has gone"),
+    _for_manager("set_backups", "backups:set_backups", CHANGES, "set up the nightly backup"),
+    _for_manager("stop_backups", "backups:stop_backups", CHANGES, "switch it off"),
+    _for_manager("back_up_now", "backups:back_up_now", CHANGES, "make tonight's backup now"),
     _for_manager("restore", "exports:restore", CHANGES, "bring back a backup", file=".zip"),
 )
 

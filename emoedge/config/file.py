@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from emoedge.config.backups import BackupOptions
 from emoedge.contracts.names import LONGEST_NAME, NOT_IN_A_NAME, Name, is_blank
 from emoedge.contracts.options import Options, RelativePath, resolve
 from emoedge.files import state_dir
@@ -51,6 +52,7 @@ class Config(Options):
     device: tuple[DeviceConfig, ...] = ()
     sink: dict[str, dict[str, Any]] = Field(default_factory=lambda: {"jsonl": dict[str, Any]()})
     learning: LearningOptions = Field(default_factory=LearningOptions)
+    backup: BackupOptions | None = None
 
     @property
     def data_folder(self) -> Path:

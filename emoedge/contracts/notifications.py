@@ -33,7 +33,7 @@ def _checked_heartbeat(url: str) -> str:
 
 def _checked_language(language: str) -> str:
     if language not in LANGUAGES:
-        raise InvalidValueError(code="no_such_language", languages=LANGUAGES)
+        raise InvalidValueError(code="bad_language", languages=LANGUAGES)
     return language
 
 

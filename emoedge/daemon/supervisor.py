@@ -19,6 +19,7 @@ from emoedge.daemon.attention_desk import Desk
 from emoedge.daemon.control_socket import control_socket
 from emoedge.daemon.device import Device, DeviceHooks
 from emoedge.daemon.loading import load_all
+from emoedge.daemon.nightly_backups import NightlyBackups
 from emoedge.daemon.request_router import RequestRouter
 from emoedge.daemon.sinks import Sinks
 from emoedge.daemon.watchdog import Notifier
@@ -73,6 +74,7 @@ class Supervisor:
             self._service.refresh_soon,
             self._sinks.problem,
         )
+        self._backups = NightlyBackups(self.state_dir, lambda: self._setup, self.attention)
         self._reload_wanted = asyncio.Event()
         self._configuring = asyncio.Lock()
         self._stopped = asyncio.Event()
@@ -89,6 +91,7 @@ class Supervisor:
                         await self._sinks.start(name, self._setup)
                     await self._start_devices(loaded)
                 self._ready()
+                self._backups.start()
                 async with asyncio.TaskGroup() as tasks:
                     jobs = self._do_chores(), self._reload_on_signal(), self._feed_watchdog()
                     background = [tasks.create_task(job) for job in jobs]
@@ -97,6 +100,7 @@ class Supervisor:
                         task.cancel()
         finally:
             self.stop()
+            self._backups.close()
             self._notifier.stopping()
             await self._stop_devices(list(self._devices))
             await self._sinks.close()
@@ -117,6 +121,10 @@ class Supervisor:
 
     def manage(self, action: str, arguments: Mapping[str, Any]) -> Future[Reply]:
         return self._router.manage(action, arguments)
+
+    def status(self) -> Mapping[str, Any]:
+        """`version`, `uptime`, `free_bytes`, `last_backup` and `backup_problem`, without waiting."""
+        return self._backups.status()
 
     def sink_options(self, name: str) -> Options | None:
         return self._setup.sink_options.get(name)

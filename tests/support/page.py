@@ -5,7 +5,7 @@ import json
 import os
 import threading
 from concurrent.futures import Future
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ from emoedge.api import (
     State,
     StreamInfo,
 )
-from emoedge.wearers import reports
+from emoedge.wearers.learning.progress import progress
 from emoedge_plugins.sinks.page.options import PageOptions
 from emoedge_plugins.sinks.page.sink import PageSink
 from tests.support.broker import free_port
@@ -60,7 +60,7 @@ class Stage:
         self.requests = []
         self.managed = []
         self.replies = {
-            "learning": reports.learning("one", None, None),
+            "learning": progress("one", None, None, date.today()),
             "timeline": {"wearer": "one", "enrolled": False, "minutes": [], "marks": []},
             "days": {"wearer": "one", "enrolled": False, "first_day": None, "days": []},
             "wearers": {"wearers": []},

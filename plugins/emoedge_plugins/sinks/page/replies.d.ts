@@ -13,6 +13,9 @@ export interface Replies {
   review: EpisodeReply;
   acknowledge: CardAttention;
   set_away: AwayReply;
+  activities: ActivitiesReply;
+  start_activity: ActivityReply;
+  end_activity: ActivityReply;
   timeline: TimelineReply;
   days: DaysReply;
   learning: LearningReply;
@@ -44,6 +47,10 @@ export interface Replies {
   erase_raw: KeepRawReply;
   export_raw: RawExportReply & DownloadLink;
   backup: BackupReply & DownloadLink;
+  backups: BackupsReply;
+  set_backups: BackupsReply;
+  stop_backups: BackupsReply;
+  back_up_now: BackupsReply;
   restore: RestoreReply;
   devices: Devices;
   ward: Ward;
@@ -59,6 +66,19 @@ export interface Replies {
 export interface Acknowledgement {
   by: string | null;
   time: string;
+}
+
+export interface ActivitiesReply {
+  people: Participant[];
+  running: RunningActivity[];
+  usual: Record<string, string[]>;
+}
+
+export interface ActivityReply {
+  id: number;
+  activity: string;
+  people: number;
+  left_out: number;
 }
 
 export interface AssignReply {
@@ -97,6 +117,23 @@ export interface BackupReply {
   left_out: string[];
   notices: string[];
   messages: MessageDict[];
+}
+
+export interface BackupSchedule {
+  folder: string;
+  at: string;
+  keep: number;
+  encrypted: boolean;
+  fixed: boolean;
+}
+
+export interface BackupsReply {
+  schedule: BackupSchedule | null;
+  folders: string[];
+  running: boolean;
+  last_good: string | null;
+  kept: KeptBackup[];
+  problems: MessageDict[];
 }
 
 export interface BodyMeans {
@@ -387,6 +424,13 @@ export interface Kept {
   deleted_before: string | null;
 }
 
+export interface KeptBackup {
+  file: string;
+  time: string;
+  bytes: number;
+  complete: boolean;
+}
+
 export interface LabelComparison {
   label: string;
   marked: number;
@@ -572,6 +616,12 @@ export interface Notifications {
   trouble: MessageDict | null;
 }
 
+export interface Participant {
+  wearer: string;
+  wearer_name: string | null;
+  paused: boolean;
+}
+
 export interface PauseReply {
   paused: boolean;
   saved: boolean;
@@ -655,6 +705,13 @@ export interface Revoked {
 
 export interface RollbackReply {
   personal_model: ModelSummary | null;
+}
+
+export interface RunningActivity {
+  id: number;
+  activity: string;
+  start: string;
+  wearers: string[];
 }
 
 export interface ScanReply {
