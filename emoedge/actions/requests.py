@@ -5,9 +5,11 @@ import json
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from emoedge.actions import marks
+from emoedge.actions.blinding import blinded
 from emoedge.actions.context import ApplianceContext, Reply, Target
 from emoedge.actions.table import ACTIONS, Action, Scope
 from emoedge.contracts.errors import EmoedgeError, suggestion
@@ -127,7 +129,8 @@ def _perform(context: ApplianceContext, target: Target, request: Request) -> Rep
     if request.person and request.person != context.person_of(target.known_wearer):
         raise EmoedgeError(code="person_changed", wearer=target.known_wearer)
     try:
-        return request.action.perform(context, target, request.arguments)
+        perform = partial(request.action.perform, context, target, request.arguments)
+        return blinded(context, target, request.action, perform)
     finally:
         if request.action.changes:  # even if it failed halfway
             context.daemon.refresh()

@@ -12,13 +12,16 @@ from emoedge.actions.table import Action
 from emoedge.cli.running import Parser
 
 # For clients that are far away, or that have one topic for two things.
-_NO_FLAG = {"paused", "at", "within_days", "same", "attested_by"}
+_NO_FLAG = {"person", "paused", "at", "within_days", "same", "attested_by"}
 _FLAGS = {"activities": "activity"}
 _METAVARS = {
     "wearer": "ID",
     "undo id": "MARK",
     "review id": "EPISODE",
     "report out": "FILE.html",
+    "answers out": "OUT.csv",
+    "quiet_from": "HH:MM",
+    "quiet_until": "HH:MM",
     "consent_review_on": "YYYY-MM-DD",
 }
 _HELP = {

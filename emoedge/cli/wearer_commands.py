@@ -65,6 +65,9 @@ def add_commands(parser: Parser) -> None:
     export.add_argument("--model", type=Path, metavar="FILE", help="write the personal model")
     for writing in (export, command("data", ACTIONS["personal_data"].summary)):
         writing.add_argument("out", type=Path, nargs="?", metavar="OUT.csv", help="default: stdout")
+    answers = commands.choices["answers"]
+    answers.add_argument("--backup", type=Path, metavar="FILE", help="take them from a backup")
+    answers.add_argument("--passphrase-file", type=Path, metavar="FILE", help="that of the backup")
     for naming in (commands.choices["enrol"], importing):
         naming.add_argument("--new", action="store_true", help="a new person, however like another")
 
@@ -193,6 +196,15 @@ class WearerCommands:
         else:
             exports.write_personal_data(self._context, self._wearer, sys.stdout)
             self._log("personal_data")
+
+    def do_answers(self) -> None:
+        from emoedge.cli.study_answers import answers_from_backup
+
+        if self._arguments.backup:
+            with _errors_as_flags():
+                _print(answers_from_backup(self._context, self._arguments))
+        else:
+            _print(self._ask_by_flags("answers"))
 
     def do_export(self) -> None:
         out: Path | None = self._arguments.out

@@ -38,9 +38,13 @@ class Conditions:
     @classmethod
     def of(cls, view: WearerView, battery: object) -> "Conditions":
         disk_fails = bool(view.store_error or view.disk_error)
-        prompt_open = getattr(view, "prompt_open", False)
         return cls(
-            battery, disk_fails, view.set_aside, view.distress_marked, view.consent_due, prompt_open
+            battery,
+            disk_fails,
+            view.set_aside,
+            view.distress_marked,
+            view.consent_due,
+            view.prompt_open,
         )
 
 

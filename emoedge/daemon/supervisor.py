@@ -123,7 +123,7 @@ class Supervisor:
         return self._router.manage(action, arguments)
 
     def status(self) -> Mapping[str, Any]:
-        """`version`, `uptime`, `free_bytes`, `last_backup` and `backup_problem`, without waiting."""
+        """`version`, `uptime`, `free_bytes`, `last_backup` and `backup_problem`, at once."""
         return self._backups.status()
 
     def sink_options(self, name: str) -> Options | None:

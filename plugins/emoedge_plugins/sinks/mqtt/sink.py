@@ -26,6 +26,7 @@ from emoedge_plugins.sinks.mqtt.bands import bands_message
 from emoedge_plugins.sinks.mqtt.discovery import Discovery, removal
 from emoedge_plugins.sinks.mqtt.outbox import Outbox
 from emoedge_plugins.sinks.mqtt.requests import Responder
+from emoedge_plugins.sinks.mqtt.status import HasStatus, StatusSender
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +67,11 @@ class MqttSink:
         self._link = Link(options, greeting, self._on_connection, self._on_message)
         self._outbox = Outbox()
         self._responder = Responder(appliance)
+        self._status: StatusSender | None = None
+        self._own_discovery: dict[str, str] = {}
+        if isinstance(appliance, HasStatus):
+            self._status = StatusSender(appliance, discovery.status_topic)
+            self._own_discovery = discovery.appliance_messages()
         # Events, connections and messages come on three threads.
         self._lock = threading.RLock()
         self._connection: Connection | None = None
@@ -106,6 +112,8 @@ class MqttSink:
         """The broker is no longer to be used: clear all that it retains of us."""
         with self._lock:
             self._on_roster(Roster(()))
+            while self._own_discovery:
+                self._retain(self._own_discovery.popitem()[0], "")
             self._farewell = ""
 
     def close(self) -> None:
@@ -160,6 +168,8 @@ class MqttSink:
             if self._announce_at and now >= self._announce_at:
                 self._announce_at = None
                 self._announce_again()
+            if self._status:
+                self._status.send_if_due(connection, now)
             if now >= self._retry_at:
                 self._retry_at = now + _RETRY_SECONDS
                 self._retry_refused(connection)
@@ -196,6 +206,8 @@ class MqttSink:
     def _wanted(self, topic: str) -> str | None:
         if topic == self._presence:
             return "online"
+        if topic in self._own_discovery:
+            return self._own_discovery[topic]
         return next(
             (d.retained[topic] for d in self._devices.values() if topic in d.retained), None
         )
@@ -223,6 +235,7 @@ class MqttSink:
                 for topic, payload in device.retained.items():
                     self._retain(topic, payload)
                 device.repeat_summary()
+            self._announce_appliance()
             self._retain(self._presence, "online")
             events, dropped = self._outbox.waiting()
             if dropped:
@@ -243,7 +256,14 @@ class MqttSink:
             elif message.retain and message.payload:
                 self._tidy(message.topic, bytes(message.payload))
 
+    def _announce_appliance(self) -> None:
+        for topic, payload in self._own_discovery.items():
+            self._retain(topic, payload)
+        if self._status:
+            self._status.due_at = time.monotonic() + _HUB_SUBSCRIBES_SECONDS
+
     def _announce_again(self) -> None:
+        self._announce_appliance()
         for device in self._devices.values():
             for topic in device.announced:
                 self._retain(topic, device.retained[topic])

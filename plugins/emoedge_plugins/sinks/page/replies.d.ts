@@ -16,6 +16,7 @@ export interface Replies {
   activities: ActivitiesReply;
   start_activity: ActivityReply;
   end_activity: ActivityReply;
+  answer: AnswerReply;
   timeline: TimelineReply;
   days: DaysReply;
   learning: LearningReply;
@@ -46,6 +47,10 @@ export interface Replies {
   keep_raw: KeepRawReply;
   erase_raw: KeepRawReply;
   export_raw: RawExportReply & DownloadLink;
+  start_study: StudyReply;
+  end_study: StudyReply;
+  studies: StudiesReply;
+  answers: TableReply & DownloadLink;
   backup: BackupReply & DownloadLink;
   backups: BackupsReply;
   set_backups: BackupsReply;
@@ -79,6 +84,12 @@ export interface ActivityReply {
   activity: string;
   people: number;
   left_out: number;
+}
+
+export interface AnswerReply {
+  answer: "good" | "distress" | "ordinary" | "unseen";
+  counted: boolean;
+  mark: MarkReply | null;
 }
 
 export interface AssignReply {
@@ -268,6 +279,7 @@ export interface DaysReply {
   zone: string;
   today: string;
   kept: Kept | null;
+  blind?: boolean;
   first_day: string | null;
   days: DayTotals[];
 }
@@ -753,6 +765,46 @@ export interface SignedIn {
   key: string;
 }
 
+export interface StudiedWearer {
+  wearer: string;
+  wearer_name: string | null;
+  person: string | null;
+  models: string[];
+  studies: StudyReply[];
+  store_error_message?: MessageDict;
+}
+
+export interface StudiesReply {
+  wearers: StudiedWearer[];
+}
+
+export interface StudyReply {
+  id: number;
+  start: string;
+  end: string | null;
+  model: string;
+  prompts_per_shift: number;
+  quiet_from: string;
+  quiet_until: string;
+  prompts: number;
+  answered: number;
+  practice: number;
+  verdicts: StudyVerdict[];
+  messages: MessageDict[];
+}
+
+export interface StudyVerdict {
+  label: string;
+  outcome: "works" | "does_not_work" | "not_yet_known";
+  pairs: number;
+  in_episodes: number;
+  in_decoys: number;
+  lift: number[];
+  answers_needed: number;
+  headline: MessageDict;
+  messages: MessageDict[];
+}
+
 export interface TableReply {
   name: string;
   wearer: string | null;
@@ -781,6 +833,7 @@ export interface TimelineReply {
   zone: string;
   today: string;
   kept: Kept | null;
+  blind?: boolean;
   since: string;
   until: string;
   minutes: TimelineMinute[];
