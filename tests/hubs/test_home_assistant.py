@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from emoedge import __version__
 from emoedge.actions.context import local_context
 from tests.support.commands import run, wait_until
 from tests.support.daemon import Daemon, simulated
@@ -56,14 +57,17 @@ def test_entities_appear_and_follow_the_wearer(hub, appliance, style):
     with appliance(device, discovery=style):
         hub.wait_for(STATE, "positive")
         assert entities(hub) == ENTITIES
-        assert hub.ask("devices") == ["room-12"]
+        assert hub.ask("devices") == ["emoedge test", "room-12"]
         wait_until(lambda: float(hub.state("sensor.room_12_valence")) > 0)
         assert 0 < float(hub.state("sensor.room_12_confidence")) <= 1
         assert hub.state("sensor.room_12_model") == "asymmetry"
         assert hub.state("sensor.room_12_basis") == "untrained"
         assert hub.state("sensor.room_12_contact") == "good"
         assert hub.state("binary_sensor.room_12_worn") == "on"
-        assert float(hub.state("sensor.room_12_muscle")) > 0
+        assert float(hub.state("sensor.room_12_movement")) >= 0
+        hub.wait_for("sensor.emoedge_test_version", __version__)
+        assert float(hub.state("sensor.emoedge_test_uptime")) >= 0
+        assert hub.state("sensor.emoedge_test_last_backup") == "unknown"
 
         hub.wait_for("binary_sensor.room_12_worn", "off")
         shown = hub.ask("states")
@@ -191,14 +195,14 @@ def test_removed_devices_and_controls_go(hub, appliance, style):
     with appliance(*rooms, discovery=style) as daemon:
         hub.wait_for("sensor.room_14_state", "negative")
         daemon.reload(device=rooms[:2])
-        wait_until(lambda: hub.ask("devices") == ["room-12", "room-13"])
+        wait_until(lambda: hub.ask("devices") == ["emoedge test", "room-12", "room-13"])
         assert not entities(hub, "room_14")
 
         daemon.stop()
         daemon.values["device"] = rooms[:1]
         daemon.values["sink"]["mqtt"]["requests"] = False
         daemon.start()
-        wait_until(lambda: hub.ask("devices") == ["room-12"])
+        wait_until(lambda: hub.ask("devices") == ["emoedge test", "room-12"])
         wait_until(lambda: entities(hub) == WITHOUT_CONTROLS)
         hub.wait_for(STATE, "negative")
 
