@@ -15,7 +15,7 @@ from typing import Any
 from emoedge import __version__
 from emoedge.backup.ledger import changed_ledger, problems, read_ledger
 from emoedge.config import Setup
-from emoedge.config.backups import schedule_in_force
+from emoedge.config.backups import Schedule, schedule_in_force
 from emoedge.config.home import home_zone
 from emoedge.contracts.attention import AttentionDesk
 from emoedge.contracts.errors import EmoedgeError
@@ -41,8 +41,9 @@ class NightlyBackups:
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="backups", daemon=True)
         self._process: subprocess.Popen[bytes] | None = None
-        self._began = 0.0
-        self._retry_at = self._served = 0.0
+        self._schedule: Schedule | None = None
+        self._began = self._retry_at = 0.0
+        self._served = 0
         self._facts: dict[str, Any] = dict.fromkeys(("free_bytes", "last_backup", "backup_problem"))
 
     def start(self) -> None:
@@ -80,10 +81,11 @@ class NightlyBackups:
         if not (schedule := schedule_in_force(self._state_dir, self._setup().config.backup)):
             return False
         ledger = read_ledger(self._state_dir)
-        if ledger.asked > ledger.done and ledger.asked != self._served:
-            return True
         due = ledger.is_due(schedule, time.time(), home_zone(self._state_dir))
-        return due and time.monotonic() >= self._retry_at
+        if not due or schedule != self._schedule:  # only a failure need wait
+            self._schedule, self._retry_at = schedule, 0.0
+        asked = ledger.asked > ledger.done and ledger.asked != self._served
+        return asked or (due and time.monotonic() >= self._retry_at)
 
     def _begin(self) -> None:
         with suppress(OSError), changed_ledger(self._state_dir) as ledger:  # it may be read-only
@@ -118,7 +120,7 @@ class NightlyBackups:
         """For a process that could not say so itself."""
         if read_ledger(self._state_dir).done < self._served and not self._closed.is_set():
             with suppress(OSError), changed_ledger(self._state_dir) as ledger:
-                ledger.done = int(self._served)
+                ledger.done = self._served
                 ledger.trouble = dict(Message("nightly.cut_short").to_dict())
 
     def _read_facts(self) -> dict[str, Any]:

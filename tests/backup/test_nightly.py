@@ -5,6 +5,7 @@ import tempfile
 import time
 from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -16,6 +17,7 @@ from emoedge.backup.nightly import back_up_tonight
 from emoedge.config import Setup
 from emoedge.config.backups import Schedule
 from emoedge.config.home import Home, write_home
+from emoedge.daemon.nightly_backups import NightlyBackups
 from emoedge.doctor.backups import check_backups
 from tests.support.commands import wait_until
 from tests.support.daemon import Daemon, simulated
@@ -99,7 +101,7 @@ def test_a_withdrawal_says_which_backups_hold_the_person_and_that_comes_true(
     assert reply["notice"] == (
         f"3 nightly backups in {stick} still hold their data (2 March 2027 to 4 March 2027). If "
         "each night's backup succeeds, the last is deleted by 7 March 2027. 1 other backup holds "
-        "their data until someone deletes it (4 March 2027 to 4 March 2027). It was made by hand, "
+        "their data until someone deletes it (4 March 2027). It was made by hand, "
         "or is on another stick."
     )
     assert b"ada" not in (here.state_dir / "backups/ledger.json").read_bytes().split(b'"')
@@ -206,6 +208,38 @@ def test_the_file_outranks_the_page(here, stick):
     setup = Setup({"device": [simulated()], "backup": {"folder": str(stick)}}, here.registry)
     with pytest.raises(EmoedgeError, match="set in the configuration file"):
         act(appliance(here.state_dir, setup), "set_backups", folder=stick)
+
+
+def test_a_failure_is_tried_again_in_an_hour_and_an_old_backup_asks_for_attention(
+    home, here, monkeypatch
+):
+    home.pass_nights(1)
+    started, needs, ticks = [], {}, [0.0]
+
+    def killed(command, **_):
+        started.append(command)
+        return SimpleNamespace(poll=lambda: -9, returncode=-9)
+
+    monkeypatch.setattr("subprocess.Popen", killed)
+    monkeypatch.setattr(time, "monotonic", lambda: ticks[0])
+    setup = Setup({"device": [simulated()]}, here.registry)
+    keeper = NightlyBackups(
+        here.state_dir, lambda: setup, SimpleNamespace(report=needs.__setitem__)
+    )
+    for day, seconds, tries, overdue in (
+        (1, 0, 0, 0),
+        (2, 9, 1, 0),
+        (2, 99, 1, 0),
+        (4, 3700, 2, 1),
+    ):
+        home.set(day)
+        ticks[0] = seconds
+        for _ in range(3):
+            keeper.look()
+        assert (len(started), len(needs["backup_overdue"])) == (tries, overdue)
+    assert home.problems() == ["nightly.cut_short", "nightly.too_old"]
+    assert not act(here, "backups")["running"]
+    assert keeper.status()["last_backup"] == "2027-03-01T01:00:00.000Z"
 
 
 def test_a_daemon_makes_up_a_missed_night_by_itself(here, there, stick, tmp_path):
