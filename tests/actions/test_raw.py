@@ -211,7 +211,8 @@ def test_the_bids_validator_passes_an_export_of_all(wearers, command, tmp_path):
     start = 1.8e9
     eeg = with_raw_minutes(wearers, "a-1", start, 2)
     with_raw_minutes(wearers, "a-1", start + 1800, 1)
-    with_raw_minutes(wearers, "a_1", start, 1)
+    for minute in (0, 2):
+        with_raw_minutes(wearers, "a_1", start + 60 * minute, 1)
     with wearers.store("a-1").open(write=True) as tables:
         tables.add_mark(mark := Mark("good", start + 30, start + 70))
         tables.add_mark(replace(mark, label='=1, "x"', kind="prompted", end=start + 500))
@@ -224,6 +225,8 @@ def test_the_bids_validator_passes_an_export_of_all(wearers, command, tmp_path):
     assert raw.info["meas_date"].timestamp() == start
     assert [(one["onset"], one["duration"]) for one in raw.annotations] == [(30, 40), (30, 90)]
     assert raw.annotations[0]["description"] == "observed/good"
+    (events,) = root.glob("sub-a1x/*/eeg/*events.tsv")
+    assert events.read_text().splitlines()[1].split("\t")[:3] == ["60.0", "60.0", "BAD_ACQ_SKIP"]
     # Not through its own command, which would let it use the network.
     script = Path(bids_validator_deno.__file__).with_name("bids-validator.js")
     validate = [deno.find_deno_bin(), "run", "--allow-read", "--allow-env", script, root, "--json"]
