@@ -9,6 +9,7 @@ from typing import Literal, TypeVar, cast
 
 from pydantic import field_validator
 
+from emoedge.actions.backups import backups_holding
 from emoedge.actions.context import ApplianceContext, Target
 from emoedge.contracts.errors import EmoedgeError, InvalidValueError
 from emoedge.contracts.messages import Message
@@ -196,7 +197,7 @@ def erase(context: ApplianceContext, target: Target, _: Options) -> EraseReply:
     wearer, device = target.wearer, target.device
     if not context.assignments.devices_of(wearer):
         context.wearers.store(wearer)  # a mistyped id must not pass for an erase
-    messages = _unreached(context.withdrawals.erase(wearer))
+    messages = backups_holding(context, wearer) + _unreached(context.withdrawals.erase(wearer))
     if device and not context.pauses.is_paused(wearer, device):
         messages.append(Message("wearer.still_measured", device=device))
     return with_notice(EraseReply(wearer=wearer, erased=True), messages)
@@ -207,7 +208,8 @@ def withdraw(context: ApplianceContext, target: Target, _: Options) -> WithdrawR
     if not (context.pauses.is_paused(wearer, None) or context.assignments.devices_of(wearer)):
         context.wearers.store(wearer)  # a mistyped id must not pass for a withdrawal
     refused = context.files.refused_writes
-    unreached = _unreached(context.withdrawals.withdraw(wearer, target.device, target.now))
+    unreached = backups_holding(context, wearer)  # first, while their store says who they are
+    unreached += _unreached(context.withdrawals.withdraw(wearer, target.device, target.now))
     reply = with_notice(WithdrawReply(wearer=wearer, paused=True, erased=True), unreached)
     if context.files.refused_writes > refused:
         reply["saved"] = False
