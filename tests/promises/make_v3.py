@@ -40,7 +40,9 @@ def use(appliance):
     appliance.ask("one", "enrol", consent=CONSENT, name="佐藤 花子")
     manage("shadow", wearer="ada", model="asymmetry")
     appliance.ask("one", "start_activity", activity="music")
-    appliance.wear("one", seconds[:50])
+    for second in seconds[:50]:
+        appliance.wear("one", [second])
+        time.sleep(0.1)  # the shadow loads and runs on a thread of its own
     manage("keep_raw", wearer="ada", consent=CONSENT)
     appliance.wear("one", seconds[50:])
     appliance.ask("one", "end_activity")

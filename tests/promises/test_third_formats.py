@@ -57,7 +57,7 @@ def test_a_stored_state_folder_opens_whole(state_dir, tmp_path, expected):
     context = local_context(None)
     store = context.wearers.store("ada")
     assert holds(what_it_holds(store), expected["wearer"])
-    assert [eeg.shape for _, eeg in RawSignal(store).stretches()] == [(8, 4, 256)]
+    assert np.concatenate([eeg for _, eeg in RawSignal(store).stretches()]).shape == (8, 4, 256)
     assert context.wearers_by_device()["one"] == "ada"
     assert context.pauses.is_paused("ada", None)
     assert context.pauses.is_withdrawn("bo")
