@@ -146,7 +146,10 @@ class DeviceWearer:
                 prompt_open=prompter.open_prompt is not None and not paused,
                 plan=plan,
                 installed=tuple(installed),
-                training=session.store is not None and trainings.busy_with(session.store),
+                # In a study, whether it trains would tell of the prompts' causes.
+                training=bool(
+                    session.store and not prompter.study and trainings.busy_with(session.store)
+                ),
                 set_aside=session.set_aside and not prompter.study,
                 distress_marked=session.distress_marked,
                 enrolled=session.store is not None,
