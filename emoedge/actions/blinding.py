@@ -12,6 +12,7 @@ from emoedge.actions.table import Action
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.messages import Message
 from emoedge.wearers.storage.database import StoreError
+from emoedge.wearers.storage.marks import POSITIVE
 
 HIDDEN = "hidden"
 """The state of every second in a blind reply."""
@@ -27,9 +28,8 @@ UNTOUCHED = frozenset((
 _HISTORY = ("wearer", "enrolled", "zone", "today", "kept")
 _TOTALS = ("date", "worn_seconds", "marks", "other_marks", "origins", "body")
 _LEARNING = (
-    "wearer", "wearer_name", "person", "enrolled", "marks", "label", "moments", "needed", "lacking",
-    "lacking_message", "labels", "calibration", "last_session", "latest_marks", "consent",
-    "review_due", "paused",
+    "wearer", "wearer_name", "person", "enrolled", "marks", "needed", "calibration", "last_session",
+    "latest_marks", "consent", "review_due", "paused",
 )
 # fmt: on
 
@@ -59,10 +59,12 @@ def _days(reply: Reply) -> dict[str, Any]:
 
 
 def _learning(reply: Reply) -> dict[str, Any]:
-    status = Message("study.learning").to_dict()
+    """Progress is hidden too, since it counts an answer by its prompt's cause."""
+    why = Message("study.learning")
     hidden = dict.fromkeys(("last_training", "personal_model", "record", "set_aside", "can_undo"))
-    said = {"status": status, "training": False, "latest_episodes": []}
-    return _only(reply, *_LEARNING) | hidden | said
+    progress = {"label": POSITIVE, "moments": 0, "labels": [], "training": False}
+    words = {"status": why.to_dict(), "lacking": str(why), "lacking_message": why.to_dict()}
+    return _only(reply, *_LEARNING) | hidden | progress | words | {"latest_episodes": []}
 
 
 FILTERED: Mapping[str, Callable[[Reply], dict[str, Any]]] = {

@@ -3,6 +3,7 @@
 import io
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from pydantic import AfterValidator, Field
 from emoedge.actions import marks
 from emoedge.actions.context import ApplianceContext, Target
 from emoedge.actions.model_plan import PERSONAL, load_model
+from emoedge.config import DeviceConfig
 from emoedge.contracts.errors import EmoedgeError, InvalidValueError, suggestion
 from emoedge.contracts.names import Name
 from emoedge.contracts.options import Options
@@ -24,6 +26,7 @@ from emoedge.contracts.replies.study import (
 )
 from emoedge.contracts.signal import StreamInfo
 from emoedge.models.bundle import Bundle
+from emoedge.models.library import is_path
 from emoedge.scratch import output_file
 from emoedge.wearers.history import reading
 from emoedge.wearers.storage.database import StoreError
@@ -127,27 +130,29 @@ def _model(
     """The model to test, which runs on the wearer's headband, and its version if it is personal."""
     if (headband := context.assignments.device_of(wearer)) is None:
         raise EmoedgeError(code="wearer_has_no_headband")
-    device, library = context.device_config(headband), context.library
-    stream = context.stream_of(headband)
+    device, stream = context.device_config(headband), context.stream_of(headband)
     with store.open() as tables:
         personal = tables.versioned_bundle()
     # Names only: a request must never make the daemon open a path.
-    names = [*library.names(), *([PERSONAL] if personal else [])]
-    if name not in (None, *names):
-        advice = suggestion(str(name)[:64], names)
-        raise EmoedgeError(code="model_not_installed", model=repr(str(name)[:64]), advice=advice)
-    wanted = (
-        (personal if name == PERSONAL else None)
-        or name
-        or context.model_plan(device, wearer).candidates[0].wanted
-    )
-    if not isinstance(wanted, str):
-        bundle, version = wanted.bundle, wanted.version
+    known = {**_names(context, device), **({PERSONAL: personal} if personal else {})}
+    if name is not None and name not in known:
+        advice = suggestion(name[:64], known)
+        raise EmoedgeError(code="model_not_installed", model=repr(name[:64]), advice=advice)
+    wanted = known[name] if name else context.model_plan(device, wearer).candidates[0].wanted
+    if isinstance(wanted, str):
+        options = device.model_options if wanted == device.model else None
+        bundle, version = context.library.find(wanted, stream or StreamInfo(), options), 0
     else:
-        bundle, version = library.find(wanted, stream or StreamInfo()), 0
+        bundle, version = wanted.bundle, wanted.version
     if stream:
-        load_model(bundle, device, stream, library, replacing=True)
+        load_model(bundle, device, stream, context.library, replacing=True)
     return bundle, version
+
+
+def _names(context: ApplianceContext, device: DeviceConfig) -> dict[str, str]:
+    """Each model but the personal one, with the name or path by which the library finds it."""
+    own = {Path(device.model).stem: device.model} if is_path(device.model) else {}
+    return own | {name: name for name in context.library.names()}
 
 
 def _labels(bundle: Bundle) -> list[str]:
@@ -179,15 +184,24 @@ def answer(context: ApplianceContext, target: Target, request: AnswerRequest) ->
 
 
 def studies(context: ApplianceContext, request: StudiesRequest) -> StudiesReply:
-    installed = []
-    for name, path in context.library.bundles().items():
+    @cache
+    def basis_if_testable(model: str) -> str | None:
         with suppress(EmoedgeError, OSError):
-            bundle = Bundle.load(path)
-            if _labels(bundle):
-                installed.append((bundle.manifest.basis == "simulated", name))
-    models = [name for _, name in sorted(installed)]
+            bundle = context.library.find(model, StreamInfo())
+            return bundle.manifest.basis if _labels(bundle) else None
+        return None
+
+    def models_for(wearer: str) -> list[str]:
+        if (headband := context.assignments.device_of(wearer)) is None:
+            return []
+        device, stream = context.device_config(headband), context.stream_of(headband)
+        is_person = stream and stream.origin == "live" and not device.allow_simulated_model
+        unfit = (None, "simulated") if is_person else (None,)
+        names = _names(context, device).items()
+        return [name for name, model in names if basis_if_testable(model) not in unfit]
+
     wearers = [request.wearer] if request.wearer else context.wearers.ids()
-    return {"wearers": [_studied(context, wearer, models) for wearer in wearers]}
+    return {"wearers": [_studied(context, wearer, models_for(wearer)) for wearer in wearers]}
 
 
 def _studied(context: ApplianceContext, wearer: str, models: list[str]) -> StudiedWearer:

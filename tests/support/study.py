@@ -7,6 +7,7 @@ from random import Random
 from emoedge.api import ClassifierPlugin, Prediction, hookimpl
 from emoedge.contracts.preparation import EpisodeRule, Episodes, Preparation
 from emoedge.daemon import feed, supervisor
+from emoedge.wearers.storage.study_tables import Prompt
 from emoedge.wearers.study import prompting
 from tests.support.appliance import manual, numbered_second
 from tests.support.served import Served
@@ -94,3 +95,15 @@ class Studied(Served):
     def prompts(self, wearer="rose"):
         with self.supervisor._service.context.wearers.store(wearer).open() as tables:
             return tables.studies.prompts(tables.studies.listed()[-1].id)
+
+
+def add_answers(store, pairs=10, origin="live"):
+    """To the running study: distress is seen in every episode and in no decoy; good never is."""
+    looks = [("episode", "distress", "distress"), ("decoy", "distress", "ordinary")] * pairs
+    looks += [("decoy", "good", "ordinary"), ("episode", "good", "ordinary")]
+    with store.open(write=True) as tables:
+        study = tables.studies.running().id
+        for hour, (cause, label, answer) in enumerate(looks, -len(looks)):
+            start = time.time() + 3600 * hour
+            tables.studies.add_prompt(study, Prompt(start, cause, label, origin))
+            tables.studies.answer_prompt(tables.studies.prompts(study)[-1].id, answer, None)
