@@ -105,7 +105,7 @@ class Twins:
         text = json.dumps(reply).replace(home.values["node"], "OWN")
         text = text.replace(self._other(home).values["node"], "OTHER")
         text = re.sub(rf'"{datetime.now(UTC).year}-[-\d]+T[\d:.]+Z"', '"NOW"', text)
-        return json.loads(re.sub(r'"person": "\w+"', '"person": "ID"', text))
+        return json.loads(re.sub(r'"(person|id)": ("\w{16}"|\d{9,})', r'"\1": "RANDOM"', text))
 
 
 @pytest.fixture
@@ -152,9 +152,7 @@ def test_nothing_open_to_a_carer_tells_the_hidden_state_or_a_prompts_cause(twins
         twins.wear(1)
         if name in ("answer", "pause"):
             twins.assert_alike()
-    twins.homes[0].stop()  # which ends whatever was still going on
     assert one.events("episode_start") == one.events("episode_end") == []
-    one.start()
 
 
 def test_what_is_not_the_models_word_still_shows_and_all_comes_back_at_the_end(tmp_path, clock):

@@ -132,7 +132,10 @@ def test_what_cannot_be_studied_is_refused_with_its_cause(home):
         return home.call(request, status=status, wearer="rose", **arguments)["code"]
 
     home.call("enrol")
-    assert home.call("studies")["wearers"][0]["models"] == ["scripted"]  # and no simulated one
+    assert home.call("studies")["wearers"][0]["models"] == [
+        "asymmetry",
+        "scripted",
+    ]  # none simulated
     assert home.call("answer", answer="good", status=400)["code"] == "no_study"
     assert (refusal("end_study"), refusal("answers")) == ("no_study", "never_studied")
     assert refusal(model="simulated-pu-forest", person="a namesake", status=409) == "person_changed"
