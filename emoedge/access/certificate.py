@@ -23,6 +23,7 @@ _LONG_EXPIRED = 60 * _DAY  # more likely a wrong clock than an appliance that wa
 _AUTHORITY_START = 1_735_689_600  # 2025, so that no fast clock can make one that is not yet valid
 _AUTHORITY_LIFETIME = 25 * 365 * _DAY
 
+_LOOPBACK = ("127.0.0.1", "::1")
 _CERTIFICATE, _KEY, _FACTS = "certificate.pem", "key.pem", "facts.json"
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
 
@@ -76,6 +77,9 @@ def own_certificate(state_dir: Path, clock_settled: bool = False) -> tuple[Path,
     with locked_folder(folder):
         is_new = not any((folder / name).exists() for name in (_CERTIFICATE, _FACTS))
         authority = _Stored.read(folder / "authority")
+        # One that was made before the network came up has reached no phone, and lacks the address.
+        if authority and authority.facts["hosts"][-1] == _LOOPBACK[-1] and local_addresses():
+            authority = None
         if authority is None and (is_new or (folder / "authority").exists()):
             authority = _make_authority(folder)
         current = _Stored.read(folder)
@@ -92,7 +96,7 @@ def home_authority(state_dir: Path) -> Authority | None:
     """None where the page had a certificate before there were authorities."""
     folder = state_dir / "tls" / "authority"
     stored = _Stored.read(folder)
-    return stored and Authority(folder / _CERTIFICATE, stored.facts["hosts"])
+    return Authority(folder / _CERTIFICATE, stored.facts["hosts"]) if stored else None
 
 
 def replace_authority(state_dir: Path) -> None:
@@ -159,7 +163,7 @@ def _hosts(bare_name: bool) -> list[str]:
     whole_name = socket.gethostname().lower()
     if re.fullmatch(r"([a-z0-9-]{1,63}\.)+[a-z][a-z0-9-]*", whole_name):
         names.add(whole_name)
-    return [*sorted(names), "127.0.0.1", "::1", *local_addresses()]
+    return [*sorted(names), *_LOOPBACK, *local_addresses()]
 
 
 def _make_authority(folder: Path) -> _Stored:

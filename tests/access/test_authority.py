@@ -118,3 +118,11 @@ def test_a_new_address_needs_a_new_authority_and_a_copied_card_gets_one(tmp_path
     files = own_certificate(tmp_path)
     assert not is_trusted(second, files, "192.0.2.8")
     assert is_trusted(home_authority(tmp_path).file, files, "other.local")
+
+
+def test_a_first_start_before_the_network_does_not_leave_the_address_out(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(certificate, "local_addresses", list)
+        assert read_der(own_certificate(tmp_path)[0]) == read_der(own_certificate(tmp_path)[0])
+    files = own_certificate(tmp_path)
+    assert is_trusted(home_authority(tmp_path).file, files, "192.0.2.7")

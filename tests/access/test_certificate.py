@@ -22,6 +22,7 @@ NOW = time.time()
 def at(tmp_path, monkeypatch):
     """The certificate that is served when the clock shows a time. It was installed yesterday."""
     monkeypatch.setattr(certificate, "_installed", lambda: NOW - DAY)
+    monkeypatch.setattr(certificate, "local_addresses", lambda: ["192.0.2.7"])
 
     def served(seconds, settled=False):
         with monkeypatch.context() as patch:

@@ -70,8 +70,8 @@ def run_invite(arguments: argparse.Namespace) -> None:
     if shown and not page.cert_file:
         print("The phone will warn of the certificate. Go on if it shows this SHA-256 fingerprint.")
     if page.tls and not page.cert_file and (authority := home_authority(folder)):
-        print(f"To end the warnings, have the phone trust {first}authority.crt, whose own is")
-        print(f"              {fingerprint(authority.file)}")
+        print(f"To end the warnings, have the phone trust {first}authority.crt")
+        print(f"Authority:    {fingerprint(authority.file)}")
     if page.address.is_loopback and not page.allowed_hosts:
         print("The page listens on this machine only, so no phone can reach it.", file=sys.stderr)
 
