@@ -1,5 +1,6 @@
 """Another appliance's headbands on the page, through a real broker."""
 
+import re
 import signal
 
 from playwright.sync_api import expect
@@ -28,12 +29,12 @@ def test_a_carer_works_on_a_neighbour_is_warned_of_namesakes_and_sees_it_die(
         phone.tap("Hand over")
         warnings = phone.page.locator("#warnings li")
         expect(warnings).to_contain_text(["paused"])
-        assert "up" in warnings.inner_text().split()
+        assert re.search(r"\bup\b", warnings.inner_text())
         phone.tap("OK", "Set up marking", "They agreed themselves")
         phone.type("Name or role", "Oak")
         phone.tap("Record consent", "OK", "Withdraw: oak", "I know", "Withdraw and erase")
         expect(warnings).to_contain_text(["oak is withdrawn"])
-        assert "up" in warnings.inner_text().split()
+        assert re.search(r"\bup\b", warnings.inner_text())
 
         phone.tap("Back to the ward")
         neighbour.process.send_signal(signal.SIGKILL)

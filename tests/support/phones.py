@@ -14,6 +14,8 @@ import urllib.error
 import urllib.request
 from contextlib import suppress
 
+from playwright.sync_api import Error as PlaywrightError
+
 from emoedge.locales import translate
 from tests.support.broker import free_port
 from tests.support.commands import wait_until
@@ -96,7 +98,8 @@ class Phone:
             then, there = self._last_tap
             if centre and math.dist(centre, there) < _DOUBLE_TAP_PIXELS:
                 time.sleep(max(0, then + _DOUBLE_TAP_SECONDS - time.monotonic()))
-            self._click(self.find(name))
+            while not self._click(self.find(name)):
+                pass  # its row moved to another list just then
             if centre:
                 self._last_tap = (time.monotonic(), centre)
 
@@ -158,7 +161,13 @@ class ChromiumPhone(Phone):
         return self.page.evaluate_handle(_FIND, name).as_element()
 
     def _click(self, control):
-        control.click()
+        try:
+            control.click()
+        except PlaywrightError as error:
+            if "not attached" not in error.message:
+                raise
+            return False
+        return True
 
 
 class WebKitPhone(Phone):
@@ -205,6 +214,7 @@ class WebKitPhone(Phone):
 
     def _click(self, control):
         self._send(f"{_path(control)}/click")
+        return True
 
     def _send(self, path, **body):
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))

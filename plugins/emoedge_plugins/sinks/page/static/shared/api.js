@@ -154,14 +154,16 @@ export async function change(base, name, body = {}, options = {}) {
 export const manage = (name, body = {}) => change("manager/", name, body, { wait: "check" });
 
 /**
+ * A manager's request whose body is a file.
+ * @template {keyof Replies} Name
+ * @param {Name} name
  * @param {Blob} file
- * @param {string} passphrase
  * @param {Record<string, string>} query
- * @returns {Promise<Replies["restore"]>}
+ * @returns {Promise<Replies[Name]>}
  */
-export const restore = (file, passphrase, query) =>
+export const upload = (name, file, query, passphrase = "") =>
   call(
-    "manager/restore",
+    `manager/${name}`,
     { wait: "transfer", query },
     {
       method: "POST",

@@ -161,6 +161,7 @@ for (const one of document.querySelectorAll("dialog")) {
   one.querySelector(".close")?.addEventListener("click", () => one.close());
   one.addEventListener("close", () => {
     // The button that opened it may be gone.
-    if (!document.activeElement?.closest("main, header, #dock")) byId("title").focus({ preventScroll: true });
+    if (!document.activeElement?.closest("main, header, #dock"))
+      byId("title").focus({ preventScroll: true });
   });
 }

@@ -74,10 +74,9 @@ function load(/** @type {string} */ item) {
 }
 
 function flush() {
-  if (!view.ward) return;
   for (const tap of unsent()) {
-    const lane = `${tap.action} ${baseOf(tap.target)}`;
-    if (tap.failure || busyLanes.has(lane)) continue;
+    const lane = `${tap.action} ${tap.target.node}/${tap.target.id}`;
+    if (tap.failure || busyLanes.has(lane) || (!view.ward && view.link !== "locked")) continue;
     busyLanes.add(lane);
     send(tap).then((isSettled) => {
       busyLanes.delete(lane);
@@ -92,11 +91,12 @@ function flush() {
 async function send(/** @type {Tap} */ tap) {
   const { id, action, target, body, at } = tap;
   if (!tap.wasSent) keep({ ...tap, wasSent: true });
-  if (tap.wasSent || !isLive()) await poll(); // the appliance may be back with another clock
+  if (view.ward && (tap.wasSent || !isLive())) await poll(); // the appliance may be back with another clock
   if (now() - timeOf(at) > GIVE_UP_MS) {
     keep({ ...tap, failure: { status: 0, refusal: {} } });
     return true;
   }
+  if (!view.ward) return false; // signed out
   let reply;
   try {
     const request = { ...body, person: target.person, at: timeOf(at) / 1000, request_id: id };

@@ -1,5 +1,5 @@
 // States, reasons, labels and bases, as a carer would say them.
-import { capital, listOf, t, tIfKnown } from "./words.js";
+import { capital, facts, listOf, t, tIfKnown } from "./words.js";
 
 const TONES = new Map([
   ["good", "positive"],
@@ -96,7 +96,10 @@ export const activityName = (/** @type {string} */ activity) =>
 
 export const roleName = (/** @type {string} */ role) => tIfKnown(`role.${role}`) ?? role;
 
+/** @typedef {{wearer?: string | null, wearer_name?: string | null}} Named */
+
 /** What a person is called on the screen. */
-export const shownName = (
-  /** @type {{wearer?: string | null, wearer_name?: string | null}} */ person,
-) => person.wearer_name || person.wearer || "";
+export const shownName = (/** @type {Named} */ one) => one.wearer_name || one.wearer || "";
+
+/** With the code name too, since two people may be shown alike. */
+export const fullName = (/** @type {Named} */ one) => facts(one.wearer_name, one.wearer);

@@ -63,7 +63,7 @@ onSubmit(form, async (fields) => {
   const query = { replace: String(fields.has("replace")), ...(rename && { rename }) };
   fill("restored", line(t("restore.running")));
   try {
-    const done = await api.restore(file, fields.secret("passphrase"), query);
+    const done = await api.upload("restore", file, query, fields.secret("passphrase"));
     await clear();
     const what = t("restore.done", { count: done.wearers.length, time: dayAndClock(done.time) });
     fill(

@@ -1,11 +1,12 @@
 // What a manager can do with one person's records: report, export, move and withdraw.
 import * as api from "../../shared/api.js";
+import { consentSummary } from "../../shared/consent-form.js";
 import { onRowTap, openDialog } from "../../shared/controls.js";
 import { buttons, entry, fill, fillList, line, rowButton } from "../../shared/dom.js";
 import { report } from "../../shared/notice.js";
 import { headbandName, refresh } from "../../shared/session.js";
-import { shownName } from "../../shared/states.js";
-import { facts, language, longDate, t } from "../../shared/words.js";
+import { fullName, shownName } from "../../shared/states.js";
+import { facts, language, t } from "../../shared/words.js";
 import { askPassphrase } from "../backup/backup.js";
 import { makeFile, offerFile } from "../files.js";
 
@@ -30,11 +31,7 @@ function row(/** @type {Row} */ person) {
     device ? t("people.wears", { headband: headbandName(device) }) : t("people.no_headband"),
     paused && t("reason.paused"),
   );
-  const review =
-    consent?.review_on && t("consent.review_on", { date: longDate(consent.review_on) });
-  const agreed = consent
-    ? facts(t("consent.by", { by: consent.by }), review)
-    : t("people.no_consent");
+  const agreed = consent ? consentSummary(consent) : t("people.no_consent");
   return entry({
     key: wearer,
     symbol: "person",
@@ -47,9 +44,6 @@ function row(/** @type {Row} */ person) {
     beside: buttons(...recordButtons(person)),
   });
 }
-
-/** Both names, since two people may be shown alike. */
-const fullName = (/** @type {Person} */ person) => facts(person.wearer_name, person.wearer);
 
 const WORKS = {
   report(/** @type {Person} */ person) {

@@ -1,16 +1,15 @@
 // Recording consent, which enrols a person, and showing it.
+
+import { consentFrom, offerConsent } from "../../shared/consent-form.js";
 import { openDialog } from "../../shared/controls.js";
-import { banner, fill, input, line, show } from "../../shared/dom.js";
+import { banner, fill, line, show } from "../../shared/dom.js";
 import { report } from "../../shared/notice.js";
 import { chosenCard } from "../../shared/session.js";
 import { shownName } from "../../shared/states.js";
-import { addDays, dateOf } from "../../shared/time.js";
 import { longDate, t } from "../../shared/words.js";
 import { act, presentWearer } from "../subject.js";
 
 /** @import { Target } from "../../shared/outbox.js" */
-
-const REVIEW_DAYS = 182; // only the date on offer: half a year, as many care plans have it
 
 /**
  * @param {Target} whom
@@ -22,20 +21,15 @@ export function askConsent(whom, before = null) {
   show("consent-name-field", !isLegacy && !before);
   openDialog("consent-dialog", async (fields) => {
     if (isLegacy) return report(t("consent.older"), await act(whom, "enrol"));
-    const [by, basis, date] = ["by", "basis", "review_on"].map((name) => fields.text(name));
     const name = fields.text("name");
     const done = await act(whom, "enrol", {
-      consent: { by, basis, review_on: date },
+      consent: consentFrom(fields),
       ...(name && { name }),
     });
     const next = done.paused ? "consent.done.paused" : "consent.done";
     report(t(before ? "consent.renewed" : next), done);
   });
-  Object.assign(input("review-on"), { min: dateOf(), value: addDays(dateOf(), REVIEW_DAYS) });
-  if (before?.consent && before.consent.basis !== "attested") {
-    input("consent-by").value = before.consent.by;
-    input(`basis-${before.consent.basis}`).checked = true;
-  }
+  offerConsent("consent", before?.consent);
 }
 
 export function consentLines(/** @type {Learning | null} */ known) {

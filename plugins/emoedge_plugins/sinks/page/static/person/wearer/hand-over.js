@@ -38,7 +38,10 @@ export async function askWearer(/** @type {boolean} */ beforeConsent) {
       return STAY_OPEN;
     }
     const next = { ...whom, wearer, person: undefined, name: shownName({ ...done, wearer }) };
-    report(t("hand_over.done", { name: next.name, headband: whom.place }), done);
+    report(t("hand_over.done", { name: next.name, headband: whom.place }), {
+      ...done,
+      messages: done.messages?.map((message) => withHeadbandName(message, whom.node)),
+    });
     if (!isOnShow(whom)) return;
     expectWearer(wearer);
     // A doubt about the name must be read before anything is filed under it.
@@ -77,6 +80,15 @@ function offerChoices(whom, wearers, beforeConsent) {
   );
   if (!others.length) someoneElse.setAttribute("checked", "");
   show("next-wearers", others.length);
+}
+
+/**
+ * @param {Message} message
+ * @param {string} node
+ */
+function withHeadbandName({ code, params }, node) {
+  const device = typeof params.device === "string" && headbandName(params.device, node);
+  return { code, params: { ...params, ...(device && { device }) } };
 }
 
 /** Shows the fields that the choice so far calls for. Any change withdraws the question. */
