@@ -55,7 +55,10 @@ def test_links_that_end_say_so_and_the_last_manager_keeps_their_key(ward, phone)
     phone.see("This link has ended")
     assert "Save the file" not in phone.text()
 
-    phone.run("() => localStorage.clear()")
+    phone.run("() => localStorage.clear()")  # as Safari does after a week
+    phone.page.reload()
+    phone.see("Signed in as Office")
+    phone.context.clear_cookies()
     phone.open("about:blank")
     phone.open(used.replace("manage=phones", "device=room-12"))
     phone.see("This code is wrong")

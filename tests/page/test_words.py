@@ -17,7 +17,7 @@ from emoedge_plugins.sinks.page import static_routes
 STATIC = Path(static_routes.__file__).with_name("static")
 MARKUP = "".join(file.read_text() for file in STATIC.rglob("*.html"))
 SCRIPTS = "".join(file.read_text() for file in STATIC.rglob("*.js"))
-PRODUCTS = r"JavaScript|Home Assistant|MQTT|TLS|SHA|MB|\.crt|\.pem"
+PRODUCTS = r"JavaScript|Home Assistant|MQTT|TLS|SHA|MB|\.crt|\.pem|\.local|Apprise|ntfys:[\w./]+|EDF|iPhone|Android|CA"
 SAME_IN_GERMAN = {
     "OK",
     "Code",

@@ -102,6 +102,14 @@ def tour(phone, stage: StagedWard):
     yield from managed("backup", w("restore.help"))
     phone.tap(w("backup.make"))
     yield from dialog("file", w("backup.go"), w("file.caution"))
+    phone.tap(w("back.manage"), w("models"))
+    phone.page.get_by_role("combobox", name=w("tab.wearer")).select_option("rose")
+    yield from screen("models", w("models.shadow"), w("models.stop"))
+    yield from managed("raw", w("raw.not_kept"))
+    yield from dialog("raw-consent", w("consent.record"), w("raw.what"))
+    phone.tap(w("back.manage"), w("notifications"))
+    phone.type(w("notifications.url"), "json://127.0.0.1:9/")
+    yield from screen("notifications", w("headbands.add"), w("notifications.test"))
     yield from managed("log", w("log.action.backup"))
 
 

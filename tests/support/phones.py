@@ -53,7 +53,8 @@ _ALL_WORDS = """() => [...document.body.querySelectorAll("*")]
         ...["aria-label", "placeholder", "alt"].map((name) => node.getAttribute(name)),
     ]).concat(document.title).join(" ")"""
 _NO_WORDS = re.compile(
-    r"emoedge|Home Assistant|Bluetooth|MQTT|TLS|SHA|MB|UTC|Muse-\w+|\w\w(:\w\w){5}|guest-\w+",
+    r"emoedge|Home Assistant|Bluetooth|MQTT|TLS|SHA|MB|UTC|Muse-\w+|\w\w(:\w\w){5}|guest-\w+"
+    r"|Apprise|EDF|iPhone|Android|CA|\.local|ntfys://[\w./]+|json|asymmetry",
     re.ASCII,
 )
 _FETCH = """async (link) => {

@@ -2,17 +2,19 @@
 import { manage } from "./manage/manage.js";
 import { person } from "./person/person.js";
 import { announceSaved, renderUnsent } from "./person/unsent.js";
+import { onRowTap } from "./shared/controls.js";
 import { banner, byId, element, fill, html, show } from "./shared/dom.js";
 import { notify } from "./shared/notice.js";
 import { startOutbox } from "./shared/outbox.js";
 import { go, hasOwnCode, start, view } from "./shared/session.js";
 import { roleName } from "./shared/states.js";
-import { facts, LANGUAGES, language, loadWords, switchLanguage, t } from "./shared/words.js";
+import { facts, language, languageOptions, loadWords, switchLanguage, t } from "./shared/words.js";
 import { followLink, signIn } from "./sign-in/sign-in.js";
+import { trust } from "./trust/trust.js";
 import { ward } from "./ward/ward.js";
 
 /** The first that is wanted is shown. */
-const SCREENS = Object.entries({ "sign-in": signIn, manage, person, ward });
+const SCREENS = Object.entries({ trust, "sign-in": signIn, manage, person, ward });
 const RETRY_MS = 3000;
 let place = "";
 
@@ -49,15 +51,23 @@ function renderFrame(/** @type {PageScreen | undefined} */ screen) {
   const you = view.ward?.you;
   show("signed-in", you && screen !== signIn);
   fill("you", you && hasOwnCode() && t("you", { name: you.name, role: roleName(you.role) }));
-  fill("alerts", view.link === "lost" && banner("alarm", t("lost"), t("lost.advice")));
+  fill("alerts", view.link === "lost" && lostAlert());
 }
+
+/** To a script, a certificate that the browser has forgotten looks just like a lost network. */
+function lostAlert() {
+  const alert = banner("alarm", t("lost"), t("lost.advice"));
+  if (location.protocol !== "https:" || !navigator.onLine) return alert;
+  const reload = html("button", { name: "reload" }, t("lost.reload"));
+  alert.append(` ${t("lost.certificate")} `, reload);
+  return alert;
+}
+
+onRowTap("alerts", { reload: () => location.reload() });
 
 function offerLanguages() {
   const choice = element("language", HTMLSelectElement);
-  for (const tag of LANGUAGES) {
-    const name = new Intl.DisplayNames(tag, { type: "language" }).of(tag);
-    choice.append(html("option", { value: tag, lang: tag }, name));
-  }
+  choice.append(...languageOptions());
   choice.value = language;
   choice.addEventListener("change", () => switchLanguage(choice.value));
 }

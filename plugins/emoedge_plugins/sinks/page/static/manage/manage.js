@@ -8,11 +8,26 @@ import { checkup } from "./checkup/checkup.js";
 import { headbands } from "./headbands/headbands.js";
 import { home } from "./home/home.js";
 import { log } from "./log/log.js";
+import { models } from "./models/models.js";
+import { notifications } from "./notifications/notifications.js";
 import { people } from "./people/people.js";
 import { phones } from "./phones/phones.js";
+import { raw } from "./raw/raw.js";
 
 /** Each has a folder, an element `manage-NAME`, and the words `NAME` and `NAME.about`. */
-const SCREENS = { headbands, phones, people, home, broker, checkup, backup, log };
+const SCREENS = {
+  headbands,
+  phones,
+  people,
+  home,
+  notifications,
+  broker,
+  checkup,
+  backup,
+  models,
+  raw,
+  log,
+};
 const NAMES = /** @type {(keyof typeof SCREENS)[]} */ (Object.keys(SCREENS));
 const RETRY_MS = 3000;
 

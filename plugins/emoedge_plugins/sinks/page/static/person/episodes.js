@@ -1,6 +1,6 @@
 // An episode as a row of a list, where a carer calls it right or wrong.
 import { entry, html, line } from "../shared/dom.js";
-import { view } from "../shared/session.js";
+import { mayAnswer } from "../shared/session.js";
 import { basisWords, originWords, stateName, stateTone } from "../shared/states.js";
 import { duration, when } from "../shared/time.js";
 import { facts, t } from "../shared/words.js";
@@ -28,15 +28,14 @@ export function episodeEntry(/** @type {Episode} */ episode) {
   const choices = VERDICTS.map((name) =>
     html("button", { name, value: id, "aria-pressed": review === name }, t(`episode.${name}`)),
   );
-  const mayReview = view.ward?.you.role !== "shared";
   return entry({
     key: `episode ${id}`,
     symbol: stateTone(label),
     tone: stateTone(label),
     title,
-    lines: [line(about, "quiet"), mayReview && line(t("episode.question"))],
+    lines: [line(about, "quiet"), mayAnswer() && line(t("episode.question"))],
     beside:
-      mayReview &&
+      mayAnswer() &&
       html("div", { class: "buttons", role: "group", "aria-label": title }, ...choices),
   });
 }

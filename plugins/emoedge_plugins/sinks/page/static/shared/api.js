@@ -79,7 +79,13 @@ export const newRequestId = () =>
  * @param {RequestInit} init
  */
 async function call(path, { wait = "action", query = {}, signal }, init = {}) {
-  const headers = { ...init.headers, ...(key && { Authorization: `Bearer ${key}` }) };
+  const headers = {
+    ...init.headers,
+    // Without a key, the server goes by its cookie, which outlasts what Safari evicts.
+    ...(key && { Authorization: `Bearer ${key}` }),
+    // WebKit gives up on a silent request after a minute. A late refusal then comes as a 200.
+    ...((wait === "check" || wait === "transfer") && { Prefer: "keep-alive" }),
+  };
   const search = String(new URLSearchParams(query));
   const giveUp = new AbortController();
   const timer = setTimeout(() => giveUp.abort(), SECONDS[wait] * 1000);
@@ -88,8 +94,9 @@ async function call(path, { wait = "action", query = {}, signal }, init = {}) {
     const address = `api/${path}${search && `?${search}`}`;
     const response = await fetch(address, { ...init, headers, signal: giveUp.signal });
     const reply = await response.json();
-    if (response.ok) return reply;
-    throw new Failure(response.status, reply);
+    const isRefusedLate = "error" in reply && typeof reply.status === "number";
+    if (response.ok && !isRefusedLate) return reply;
+    throw new Failure(isRefusedLate ? reply.status : response.status, reply);
   } catch (error) {
     throw error instanceof Failure ? error : new Failure(0);
   } finally {

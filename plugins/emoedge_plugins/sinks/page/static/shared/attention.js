@@ -1,11 +1,13 @@
 // What needs a carer's attention, and the battery, in words.
-import { html, icon } from "./dom.js";
-import { isLive, view } from "./session.js";
+import { html, icon, rowButton } from "./dom.js";
+import { isLive, mayAnswer, view } from "./session.js";
 import { when } from "./time.js";
 import { number, t, tIfKnown } from "./words.js";
 
 /** @typedef {Card["attention"][number]} Need */
 
+/** A silent appliance can take no answer, and a prompt has answers of its own. */
+const UNANSWERABLE = ["offline", "prompt"];
 const ICONS = new Map([
   ["distress", "flag"],
   ["offline", "warning"],
@@ -25,19 +27,30 @@ export const needsOf = (/** @type {Card} */ card) =>
 
 export const isUrgent = (/** @type {Need} */ { kind }) => ["distress", "offline"].includes(kind);
 
-export function needLine(/** @type {Need} */ need, { withAdvice = false } = {}) {
-  const { kind, since, cause } = need;
-  const title = tIfKnown(`attention.${kind}.${cause}`) ?? tIfKnown(`attention.${kind}`) ?? kind;
-  const advice = withAdvice && tIfKnown(`attention.${kind}.advice`);
+/**
+ * @param {Need & {name?: string | null, subject?: string}} need The last two are of the home's.
+ * @param {{withAdvice?: boolean, mayAcknowledge?: boolean}} options The button is named `acknowledge`.
+ */
+export function needLine(need, { withAdvice = false, mayAcknowledge = false } = {}) {
+  const { kind, since, cause, acknowledged: seen } = need;
+  const params = { name: need.name ?? need.subject };
+  const title =
+    tIfKnown(`attention.${kind}.${cause}`) ?? tIfKnown(`attention.${kind}`, params) ?? kind;
+  const advice = seen
+    ? t(seen.by ? "acknowledged.by" : "acknowledged", { name: seen.by, time: when(seen.time) })
+    : withAdvice && tIfKnown(`attention.${kind}.advice`);
+  const isOpen = mayAcknowledge && mayAnswer() && !seen && !UNANSWERABLE.includes(kind);
   const words = html(
     "span",
     {},
     html("strong", {}, title),
     since && ` ${t("attention.since", { time: when(since) })}`,
     advice && html("span", { class: "advice" }, advice),
+    isOpen && rowButton("acknowledge", JSON.stringify({ kind, since }), t("acknowledge"), title),
   );
-  const symbol = icon(ICONS.get(kind) ?? "info");
-  return html("p", { class: isUrgent(need) ? "need urgent" : "need" }, symbol, words);
+  const symbol = icon(seen ? "check" : (ICONS.get(kind) ?? "info"));
+  const look = isUrgent(need) ? "need urgent" : "need";
+  return html("p", { class: look, "data-key": `${kind} ${need.subject}` }, symbol, words);
 }
 
 /** The last level heard from a silent headband may be hours old. */

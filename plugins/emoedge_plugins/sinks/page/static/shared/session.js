@@ -15,6 +15,8 @@ export const view = {
 export const isLive = () => view.link === "live";
 export const isManager = () => view.ward?.you.role === "manager";
 export const hasOwnCode = () => isManager() || view.ward?.you.role === "carer";
+/** The shared token may neither review episodes nor answer a need of attention. */
+export const mayAnswer = () => view.ward?.you.role !== "shared";
 export const cards = () => view.ward?.devices ?? [];
 export const isOwn = (/** @type {{node: string}} */ { node }) => node === view.ward?.node;
 

@@ -1,4 +1,5 @@
 // States, reasons, labels and bases, as a carer would say them.
+import { when } from "./time.js";
 import { capital, facts, listOf, t, tIfKnown } from "./words.js";
 
 const TONES = new Map([
@@ -8,6 +9,7 @@ const TONES = new Map([
   ["distress", "negative"],
   ["unknown", "unknown"],
 ]);
+const AWAY_REASONS = ["no_signal", "packet_loss", "not_worn"];
 const FAULT_REASONS = ["lost", "offline", "stale", "model_error"];
 
 /** Models say `positive` where marks say `good`, and a model's other class has several names. */
@@ -48,8 +50,15 @@ export function reasonWords(/** @type {string | null} */ reason) {
   };
 }
 
-export function stateWords(/** @type {Card} */ { state, reason, model, online }) {
+export const awayWords = (/** @type {NonNullable<Card["away"]>} */ { reason, until, by }) => ({
+  headline: t(`away.${reason}`),
+  detail: t(by ? "away.until.by" : "away.until", { name: by, time: when(until) }),
+  tone: reason === "charging" ? "battery" : "person",
+});
+
+export function stateWords(/** @type {Card} */ { state, reason, model, online, away }) {
   if (!online) return reasonWords("offline");
+  if (away && AWAY_REASONS.includes(reason ?? "")) return awayWords(away);
   if (state === "unknown") return reasonWords(reason);
   const tone = stateTone(state);
   if (common(state) === "other")

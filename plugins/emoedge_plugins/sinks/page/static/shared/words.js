@@ -1,11 +1,12 @@
 // The language, and its words from the catalogues. No script holds a word of its own.
+import { html } from "./dom.js";
 import { recall, remember } from "./storage.js";
 
 const LANGUAGE_ITEM = "emoedge-language";
 const PLACEHOLDER = /\{(\w+)(?::(date|\.\d[f%]))?\}/g;
 const ATTRIBUTES = ["aria-label", "placeholder", "alt"];
 
-export const LANGUAGES = document.documentElement.dataset.languages?.split(" ") ?? ["en"];
+const LANGUAGES = document.documentElement.dataset.languages?.split(" ") ?? ["en"];
 const languageOf = (/** @type {string} */ tag) => tag.toLowerCase().split("-")[0] ?? "";
 export const language =
   [recall(LANGUAGE_ITEM), ...navigator.languages]
@@ -32,6 +33,16 @@ export async function loadWords() {
     }
   }
 }
+
+/** The options of a choice of language, each in its own words. */
+export const languageOptions = () =>
+  LANGUAGES.map((tag) =>
+    html(
+      "option",
+      { value: tag, lang: tag },
+      new Intl.DisplayNames(tag, { type: "language" }).of(tag),
+    ),
+  );
 
 /** @param {string} wanted */
 export function switchLanguage(wanted) {

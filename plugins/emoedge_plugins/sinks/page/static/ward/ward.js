@@ -1,7 +1,10 @@
 // The first screen: a card for each headband. The server puts the most urgent first.
+import * as api from "../shared/api.js";
 import { batteryWords, isUrgent, needLine, needsOf } from "../shared/attention.js";
+import { onRowTap } from "../shared/controls.js";
 import { banner, fill, html, icon, line, show } from "../shared/dom.js";
 import {
+  baseOf,
   cards,
   chosenCard,
   isLive,
@@ -9,10 +12,11 @@ import {
   isOwn,
   linkTo,
   nameOf,
+  refresh,
   view,
 } from "../shared/session.js";
 import { basisWords, originWords, reasonWords, stateWords } from "../shared/states.js";
-import { facts, sayOr, t } from "../shared/words.js";
+import { facts, say, sayOr, t } from "../shared/words.js";
 
 /** @type {PageScreen} */
 export const ward = {
@@ -23,19 +27,31 @@ export const ward = {
     if (!isShown) return;
     const needy = cards().filter((one) => needsOf(one).length);
     const rest = cards().filter((one) => !needsOf(one).length);
-    const isAllKnown = isLive() && view.ward?.complete;
+    const homeNeeds = (isLive() && view.ward?.attention) || [];
+    const isCalm = isLive() && view.ward?.complete && !homeNeeds.length;
     fill("ward-alerts", ...(isLive() ? [brokerAlert(), hubAlert(), addressAlert()] : []));
+    const options = { withAdvice: true, mayAcknowledge: cards().some(isOwn) };
+    fill("home-needs", ...homeNeeds.map((need) => needLine(need, options)));
     show("ward-urgent", needy.length);
     fill("urgent-title", t("ward.needy", { count: needy.length }));
     fill("urgent-cards", ...needy.map(tile));
     show("ward-rest", rest.length);
-    fill("rest-title", t(needy.length ? "ward.rest" : isAllKnown ? "ward.calm" : "headbands"));
+    fill("rest-title", t(needy.length ? "ward.rest" : isCalm ? "ward.calm" : "headbands"));
     fill("rest-cards", ...rest.map(tile));
     show("ward-empty", !cards().length);
     fill("empty-text", t(isManager() ? "ward.empty.manager" : "ward.empty.carer"));
     show("add-first", isManager());
   },
 };
+
+// A need of the home is acknowledged under any of its headbands.
+onRowTap("home-needs", {
+  async acknowledge(need) {
+    const card = cards().find(isOwn);
+    if (card) await api.change(baseOf(card), "acknowledge", JSON.parse(need));
+    await refresh();
+  },
+});
 
 function brokerAlert() {
   if (view.ward?.broker_down)
@@ -47,7 +63,9 @@ function brokerAlert() {
 function hubAlert() {
   const health = cards().find(isOwn)?.health;
   if (!health?.sink_error) return null;
-  const cause = isManager() && sayOr(health.messages?.sink_error, health.sink_error);
+  const message = health.messages.sink_error;
+  if (message?.code.startsWith("notify.")) return banner("alarm", say(message));
+  const cause = isManager() && sayOr(message, health.sink_error);
   return banner("alarm", t("ward.hub_deaf"), cause || t("tell_if_lasting"));
 }
 

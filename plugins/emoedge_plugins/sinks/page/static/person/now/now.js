@@ -9,7 +9,8 @@ import { t } from "../../shared/words.js";
 import { signTiles } from "../body.js";
 import { episodeEntry, reviews } from "../episodes.js";
 import { learning } from "../questions.js";
-import { canAct } from "../subject.js";
+import { act, canAct, target } from "../subject.js";
+import { renderAway } from "./away.js";
 import { renderFit } from "./fit.js";
 import { renderTrace } from "./trace.js";
 
@@ -20,6 +21,7 @@ const DISK_FAULTS = /** @type {const} */ (["store_error", "disk_error"]);
 const OTHER_FAULTS = /** @type {const} */ (["model_error", "source_error"]);
 
 onRowTap("latest-episode", reviews);
+onRowTap("needs", { acknowledge: (need) => act(target(), "acknowledge", JSON.parse(need)) });
 
 export function renderNow(/** @type {Card} */ card) {
   fill("needs", ...(isLive() ? needs(card) : []));
@@ -45,6 +47,7 @@ export function renderNow(/** @type {Card} */ card) {
   fill("battery", batteryWords(card));
   renderFit(card);
   renderTrace(card);
+  renderAway(card);
 }
 
 function needs(/** @type {Card} */ card) {
@@ -55,12 +58,10 @@ function needs(/** @type {Card} */ card) {
     .map((key) => banner("alarm", t(`fault.${key}`), t("tell_manager")));
   const link = html("a", { href: linkTo(card, { tab: "wearer" }) }, t("consent.see"));
   // An older neighbour does not flag a consent that is due.
-  const isDue = learning.answer?.review_due || isFlagged("consent_due");
+  const unflagged = learning.answer?.review_due && banner("", t("attention.consent_due"), link);
   return [
-    ...flagged
-      .filter(({ kind }) => kind !== "consent_due")
-      .map((need) => needLine(need, { withAdvice: true })),
+    ...flagged.map((need) => needLine(need, { withAdvice: true, mayAcknowledge: !card.legacy })),
     ...faults,
-    isDue && banner("", t("attention.consent_due"), link),
+    isFlagged("consent_due") ? html("p", {}, link) : unflagged,
   ];
 }
