@@ -1,5 +1,6 @@
-"""Every screen and dialog, on a staged ward."""
+"""Every screen and dialog, on a staged ward. EMOEDGE_SCREENSHOTS=FOLDER saves their pictures."""
 
+import os
 import re
 from importlib import resources
 
@@ -53,6 +54,7 @@ def test_every_screen_is_translated_passes_axe_fits_a_phone_and_keeps_text_as_te
     asked, shown, faults = [], set(), {}
     phone.page.on("request", lambda request: asked.append(request.url))
     with StagedWard("部屋", "佐藤", "歌っていました。", TYPED, codes=True) as stage:
+        models = sorted((one["name"] for one in stage.ask(None, "models")["models"]), reverse=True)
         for name in tour(phone, stage):
             found = phone.run(AXE) + ["too wide"] * phone.run(TOO_WIDE)
             found += ["lost text"] * (name in SHOWS_TYPED and TYPED not in phone.text())
@@ -60,8 +62,13 @@ def test_every_screen_is_translated_passes_axe_fits_a_phone_and_keeps_text_as_te
             if language == "de":
                 found += phone.run(SPLIT_WORDS)
             if language == "ja":
-                found += english_in(phone, TYPED, "rose", "fern", "ivy", stage.node, stage.url)
+                found += english_in(
+                    phone, TYPED, "rose", "fern", "ivy", stage.node, stage.url, *models
+                )
             faults |= {name: found} if found else {}
+            if folder := os.environ.get("EMOEDGE_SCREENSHOTS"):
+                whole = not phone.page.locator("dialog[open], #unsent li").count()
+                phone.page.screenshot(path=f"{folder}/{language}/{name}.png", full_page=whole)
             shown |= set(phone.run(SHOWN))
         html = stage.fetch("/").text
     assert faults == {}

@@ -13,11 +13,11 @@ from emoedge.contracts.replies.marks import MarkKind
 from emoedge.contracts.replies.phones import LogAuthor
 from emoedge.locales.catalogues import PLACEHOLDER, read_areas
 from emoedge_plugins.sinks.page import static_routes
+from tests.support.phones import UNTRANSLATED
 
 STATIC = Path(static_routes.__file__).with_name("static")
 MARKUP = "".join(file.read_text() for file in STATIC.rglob("*.html"))
 SCRIPTS = "".join(file.read_text() for file in STATIC.rglob("*.js"))
-PRODUCTS = r"JavaScript|Home Assistant|MQTT|TLS|SHA|MB|\.crt|\.pem|\.local|Apprise|ntfys:[\w./]+|EDF|iPhone|Android|CA"
 SAME_IN_GERMAN = {
     "OK",
     "Code",
@@ -36,7 +36,9 @@ def words(language):
     """Each key without its prefix, and its texts as one."""
     return {
         key.removeprefix("ui."): entry if isinstance(entry, str) else " ".join(entry.values())
-        for key, entry in read_areas(language)["page"].items()
+        for area in read_areas(language).values()
+        for key, entry in area.items()
+        if key.startswith("ui.")
     }
 
 
@@ -81,7 +83,7 @@ def test_every_key_is_used():
 def test_no_english_is_left_in_the_other_catalogues():
     english = words("en")
     for key, text in words("ja").items():
-        assert not re.search("[A-Za-z]{2}", re.sub(PRODUCTS, "", PLACEHOLDER.sub("", text))), key
+        assert not re.search("[A-Za-z]{2}", UNTRANSLATED.sub("", PLACEHOLDER.sub("", text))), key
     for key, text in words("de").items():
         rest = PLACEHOLDER.sub("", text).strip(" .,:\xa0")
         assert text != english[key] or not rest or rest in SAME_IN_GERMAN, key

@@ -1,6 +1,9 @@
 """A walk through every screen and dialog of the page, in any language. A new one belongs here."""
 
-from emoedge.api import Message
+import time
+
+from emoedge.api import Health, Message
+from emoedge.wearers.storage.marks import time_text
 from tests.support.staged_ward import StagedWard
 
 
@@ -18,7 +21,7 @@ def stage_checks(stage: StagedWard):
     ]
     found = {"name": f"Muse-4F2A{stage.typed}", "address": "00:55:DA:00:4F:2A", "rssi": -60}
     stage.replies |= {
-        "scan": {"found": [{**found, "added": False}]},
+        "scan": {"found": [{**found, "added": False, "linked": False}]},
         "doctor": {"ok": False, "findings": findings},
         "test_broker": {"ok": False, "findings": findings[1:]},
     }
@@ -51,6 +54,13 @@ def tour(phone, stage: StagedWard):
     phone.open(stage.link("manager", f"事務所{stage.typed}"))
     phone.see(w("ward.needy", count=2))
     yield "ward"
+    yield from screen("activities", w("activities.title"), w("activity.music"))
+    phone.tap(w("back.ward"))
+    asked = {"attention": [{"kind": "prompt", "since": time_text(time.time())}]}
+    stage.sink.publish(Health("room-3", asked))
+    phone.see(w("study.answer.unseen"))
+    yield "study-prompt"
+    stage.show_rooms()
     yield from screen("distress", f"{stage.room} 7", w("consent.see"))
     phone.tap(w("back.ward"), f"{stage.room} 12", w("trace.title"), w("fit.steps"))
     phone.see(w("episode.question"))
@@ -105,6 +115,8 @@ def tour(phone, stage: StagedWard):
     phone.tap(w("back.manage"), w("models"))
     phone.page.get_by_role("combobox", name=w("tab.wearer")).select_option("rose")
     yield from screen("models", w("models.shadow"), w("models.stop"))
+    yield from managed("studies", w("studies.help"))
+    yield from dialog("study", w("studies.start"), w("studies.start_text"))
     yield from managed("raw", w("raw.not_kept"))
     yield from dialog("raw-consent", w("consent.record"), w("raw.what"))
     phone.tap(w("back.manage"), w("notifications"))

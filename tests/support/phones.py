@@ -52,9 +52,10 @@ _ALL_WORDS = """() => [...document.body.querySelectorAll("*")]
         ...[...node.childNodes].map((child) => child.nodeValue),
         ...["aria-label", "placeholder", "alt"].map((name) => node.getAttribute(name)),
     ]).concat(document.title).join(" ")"""
-_NO_WORDS = re.compile(
-    r"emoedge|Home Assistant|Bluetooth|MQTT|TLS|SHA|MB|UTC|Muse-\w+|\w\w(:\w\w){5}|guest-\w+"
-    r"|Apprise|EDF|iPhone|Android|CA|\.local|ntfys://[\w./]+|json|asymmetry",
+# Products, standards, file types and ids.
+UNTRANSLATED = re.compile(
+    r"emoedge|Home Assistant|Apprise|iPhone|Android|JavaScript|Bluetooth|MQTT|TLS|SHA|MB|UTC|USB"
+    r"|EDF|CA|json|\.local|\.crt|\.pem|ntfys://[\w./]+|Muse-\w+|\w\w(:\w\w){5}|guest-\w+",
     re.ASCII,
 )
 _FETCH = """async (link) => {
@@ -245,4 +246,4 @@ def english_in(phone, *names):
     text = phone.run(_ALL_WORDS)
     for name in names:
         text = text.replace(name, " ")
-    return sorted(set(re.findall(r"[A-Za-z]{2,}", _NO_WORDS.sub(" ", text))))
+    return sorted(set(re.findall(r"[A-Za-z]{2,}", UNTRANSLATED.sub(" ", text))))

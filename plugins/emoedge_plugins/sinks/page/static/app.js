@@ -1,4 +1,5 @@
 // Starts the page, and draws the screen that its address names whenever there is news.
+import { activities } from "./activities/activities.js";
 import { manage } from "./manage/manage.js";
 import { person } from "./person/person.js";
 import { announceSaved, renderUnsent } from "./person/unsent.js";
@@ -6,15 +7,16 @@ import { onRowTap } from "./shared/controls.js";
 import { banner, byId, element, fill, html, show } from "./shared/dom.js";
 import { notify } from "./shared/notice.js";
 import { startOutbox } from "./shared/outbox.js";
-import { go, hasOwnCode, start, view } from "./shared/session.js";
+import { cards, chosenCard, go, hasOwnCode, start, view } from "./shared/session.js";
 import { roleName } from "./shared/states.js";
 import { facts, language, languageOptions, loadWords, switchLanguage, t } from "./shared/words.js";
 import { followLink, signIn } from "./sign-in/sign-in.js";
+import { renderPrompts } from "./study/prompts.js";
 import { trust } from "./trust/trust.js";
 import { ward } from "./ward/ward.js";
 
 /** The first that is wanted is shown. */
-const SCREENS = Object.entries({ trust, "sign-in": signIn, manage, person, ward });
+const SCREENS = Object.entries({ trust, "sign-in": signIn, manage, activities, person, ward });
 const RETRY_MS = 3000;
 let place = "";
 
@@ -27,6 +29,7 @@ function render() {
     screen.render(screen === current);
   }
   renderFrame(current);
+  renderPrompts(current === ward ? cards() : current === person ? [chosenCard()] : []);
   renderUnsent();
   if (name) place = here;
 }

@@ -9,7 +9,9 @@ type Episode = Timeline["episodes"][number];
 type Day = Replies["days"]["days"][number];
 type Message = { code: string; params: Record<string, unknown> };
 
-type Catalogue = typeof import("../../../../../emoedge/locales/en/page.json");
+type Catalogue = typeof import("../../../../../emoedge/locales/en/page.json") &
+  typeof import("../../../../../emoedge/locales/en/activities.json") &
+  typeof import("../../../../../emoedge/locales/en/backup.json");
 type Unprefixed<Key> = Key extends `ui.${infer Rest}` ? Rest : never;
 /** A key of page.json without its prefix, so that a mistyped one fails the type check. */
 type Word = Unprefixed<keyof Catalogue>;

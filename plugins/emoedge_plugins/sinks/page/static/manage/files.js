@@ -9,7 +9,7 @@ const saveLink = element("save-file", HTMLAnchorElement);
 let timer = 0;
 
 /**
- * @template {"report" | "personal_data" | "backup" | "export_raw"} Name
+ * @template {"report" | "personal_data" | "answers" | "backup" | "export_raw"} Name
  * @param {Name} name
  * @param {object} body
  */

@@ -13,12 +13,14 @@ import { notifications } from "./notifications/notifications.js";
 import { people } from "./people/people.js";
 import { phones } from "./phones/phones.js";
 import { raw } from "./raw/raw.js";
+import { studies } from "./studies/studies.js";
 
 /** Each has a folder, an element `manage-NAME`, and the words `NAME` and `NAME.about`. */
 const SCREENS = {
   headbands,
   phones,
   people,
+  studies,
   home,
   notifications,
   broker,

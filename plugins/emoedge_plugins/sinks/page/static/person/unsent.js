@@ -8,6 +8,7 @@ import { cards, findCard, isOwn, nameOf, render } from "../shared/session.js";
 import { activityName, hasClearSignal, markLook } from "../shared/states.js";
 import { clock, MINUTE, now, timeOf, when } from "../shared/time.js";
 import { facts, t } from "../shared/words.js";
+import { announceAnswer, answerName } from "../study/prompts.js";
 import { askAgain } from "./questions.js";
 import { act } from "./subject.js";
 
@@ -24,11 +25,12 @@ export async function removeMark(whom, { id, label, end }) {
 
 /**
  * @param {Tap} tap
- * @param {Replies["mark"] | Replies["pause"]} reply
+ * @param {Replies[Tap["action"]]} reply
  */
 export function announceSaved({ target }, reply) {
   const { name } = target;
   askAgain();
+  if ("counted" in reply) return announceAnswer(target, reply, (mark) => removeMark(target, mark));
   if ("paused" in reply) {
     if (reply.saved) notify(t("paused", { name }));
     else warn(t("paused.unsaved", { name }));
@@ -87,7 +89,7 @@ export function renderUnsent() {
 function row(/** @type {Tap} */ tap) {
   const { id, action, target, body, failure } = tap;
   const what = t(`unsent.${action}`, {
-    mark: markLook(body.label ?? "").name,
+    mark: body.answer ? answerName(body.answer) : markLook(body.label ?? "").name,
     name: target.name,
     time: when(timeOf(tap.at)),
   });

@@ -27,9 +27,9 @@ const NOT_FINAL = [401, 408, 429];
 /**
  * @typedef {object} Tap
  * @property {string} id Its `request_id`.
- * @property {"mark" | "pause"} action
+ * @property {"mark" | "answer" | "pause"} action
  * @property {Target} target
- * @property {{label?: string, note?: string, activities?: string[]}} body
+ * @property {{answer?: Replies["answer"]["answer"], by?: string, label?: string, note?: string, activities?: string[]}} body
  * @property {Stamp} at When the moment ended, or the pause was asked for.
  * @property {boolean} [wasSent]
  * @property {{status: number, refusal: api.Refusal}} [failure] Set once it is sent no more.
@@ -40,7 +40,7 @@ const NOT_FINAL = [401, 408, 429];
 const taps = new Map();
 /** One request at a time for each action and headband: a browser has only six connections. */
 const busyLanes = new Set();
-/** @type {(tap: Tap, reply: Replies["mark"] | Replies["pause"]) => void} */
+/** @type {(tap: Tap, reply: Replies[Tap["action"]]) => void} */
 let onSaved = () => {};
 
 /** The oldest first. */

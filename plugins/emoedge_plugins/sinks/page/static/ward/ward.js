@@ -1,4 +1,7 @@
 // The first screen: a card for each headband. The server puts the most urgent first.
+
+import { offersActivities } from "../activities/activities.js";
+import { backupAlert } from "../manage/backup/nightly/nightly.js";
 import * as api from "../shared/api.js";
 import { batteryWords, isUrgent, needLine, needsOf } from "../shared/attention.js";
 import { onRowTap } from "../shared/controls.js";
@@ -29,7 +32,10 @@ export const ward = {
     const rest = cards().filter((one) => !needsOf(one).length);
     const homeNeeds = (isLive() && view.ward?.attention) || [];
     const isCalm = isLive() && view.ward?.complete && !homeNeeds.length;
-    fill("ward-alerts", ...(isLive() ? [brokerAlert(), hubAlert(), addressAlert()] : []));
+    fill(
+      "ward-alerts",
+      ...(isLive() ? [brokerAlert(), hubAlert(), addressAlert(), backupAlert()] : []),
+    );
     const options = { withAdvice: true, mayAcknowledge: cards().some(isOwn) };
     fill("home-needs", ...homeNeeds.map((need) => needLine(need, options)));
     show("ward-urgent", needy.length);
@@ -38,6 +44,7 @@ export const ward = {
     show("ward-rest", rest.length);
     fill("rest-title", t(needy.length ? "ward.rest" : isCalm ? "ward.calm" : "headbands"));
     fill("rest-cards", ...rest.map(tile));
+    show("to-activities", offersActivities());
     show("ward-empty", !cards().length);
     fill("empty-text", t(isManager() ? "ward.empty.manager" : "ward.empty.carer"));
     show("add-first", isManager());

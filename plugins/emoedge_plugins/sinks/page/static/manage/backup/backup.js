@@ -5,6 +5,7 @@ import { byId, element, fill, input, line, show } from "../../shared/dom.js";
 import { dayAndClock } from "../../shared/time.js";
 import { facts, listOf, number, t } from "../../shared/words.js";
 import { makeFile, messageLines, offerFile } from "../files.js";
+import { openNightly } from "./nightly/nightly.js";
 
 const form = element("restore-form", HTMLFormElement);
 
@@ -53,7 +54,7 @@ async function clear() {
 }
 
 /** @type {ManageScreen} */
-export const backup = { icon: "box", open: clear };
+export const backup = { icon: "box", open: () => clear().then(openNightly) };
 
 onSubmit(form, async (fields) => {
   const file = fields.file("file");

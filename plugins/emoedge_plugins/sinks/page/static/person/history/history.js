@@ -190,7 +190,10 @@ function renderSpan(title, found) {
   fill("chart", ...(found && minutes.length + marks.length ? chart(found) : []));
   const bases = [...new Set(minutes.map(({ basis }) => basisWords(basis).short))];
   const note = bases.length ? t("history.bases", { bases: listOf(bases) }) : t("history.no_signal");
-  fill("history-note", absence(found, timeline.error) || note);
+  fill(
+    "history-note",
+    absence(found, timeline.error) || (found?.blind ? t("study.history") : note),
+  );
   show("hours", minutes.length);
   fill("hour-list", ...hourRows(minutes));
 
