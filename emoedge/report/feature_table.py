@@ -10,11 +10,11 @@ import numpy as np
 
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.signal import Array
+from emoedge.contracts.state import BODY_KEYS
 from emoedge.dsp.spectrum import BANDS
 from emoedge.report.cells import text_cell
 from emoedge.report.stored_seconds import Labelled, labelled_seconds, stretches, typical_stretch
 from emoedge.wearers.history import Calendar, reading
-from emoedge.wearers.storage.episodes import BODY_KEYS
 from emoedge.wearers.storage.store import Store
 from emoedge.wearers.storage.stretches import Stretch
 
