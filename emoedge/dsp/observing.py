@@ -67,7 +67,8 @@ class Observer:
         self._last_offset = offset
         raw, sound = self._extractor.extract(assessed)
         values, warm = tracker.update(raw, off=quality.reason in _OFF_THE_SKIN)
-        ready, unfamiliar = sound & warm, tracker.unfamiliar
+        ready = sound.copy() if warm is tracker.all_warm else sound & warm
+        unfamiliar = tracker.unfamiliar
         if self.body is None:
             return Frame(offset, quality, raw, values, sound, ready, unfamiliar)
         held, off = tracker.held or unfamiliar, quality.reason == "not_worn"

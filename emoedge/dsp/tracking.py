@@ -46,6 +46,8 @@ class Tracker:
             _Filter(preparation.smoothing, self._from_baseline) for _ in range(shape[0])
         ]
         self._warm_up = preparation.smoothing.warm_up
+        self.all_warm = np.broadcast_to(True, shape[:1])
+        """What `update` gives once every row is warmed up."""
         self._mean = np.zeros(shape)
         self._span = preparation.baseline or 0.0
         self._refits = Refits(shape[0]) if preparation.holding else None
@@ -88,7 +90,7 @@ class Tracker:
         if not all(seen):
             known = np.array(seen)[:, None] > 0
             self._mean, values = self._mean * known, np.where(known, values, np.nan)
-        return values, np.array(warm)
+        return values, self.all_warm if all(warm) else np.array(warm)
 
     def skip(self, seconds: float) -> None:
         """Tell a holding baseline of time that it was not fed, in which the band may have moved."""
