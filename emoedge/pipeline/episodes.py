@@ -68,8 +68,9 @@ class EpisodeDetector:
         for label, rule in self._settings.rules.items():
             # As a share of what a start needs, in seconds of the strongest evidence that counts.
             fastest = self._settings.fastest
-            added = min((odds[label] - rule.above) * fastest / rule.start, 1.0)
-            self._for_start[label] = min(max(self._for_start[label] + added, 0.0), fastest)
+            added = (odds[label] - rule.above) * fastest / rule.start
+            total = self._for_start[label] + (added if added < 1 else 1.0)
+            self._for_start[label] = 0.0 if total < 0 else total if total < fastest else fastest
             current = self._episode
             if self._for_start[label] == fastest and (
                 current is None or odds[label] > odds[current.label]
