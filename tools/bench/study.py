@@ -54,10 +54,14 @@ class Home:
         scheduler = Scheduler(SETTINGS, Random(random.random()))
         levels = {minute: self.routine(minute / 60) for minute in _WAKING}
         rate = self.episodes_a_day / sum(levels.values())
+        idle = set[int]()  # minutes with no decoy or practice to come, which are skipped for speed
         for day in range(days):
             ends = sorted(random.sample(_WAKING, 2)) if self.erratic else (0, 1440)
             for minute in range(max(ends[0], _WAKING.start), min(ends[1], _WAKING.stop)):
                 onset = LABEL if random.random() < rate * levels[minute] else None
+                if minute in idle and not onset:
+                    continue
+                (idle.discard if onset else idle.add)(minute)
                 now = day * DAY + 60.0 * minute
                 if prompt := scheduler.step(Moment(now, now, 60, onset), asked):
                     is_moved = any_time and prompt.cause == "decoy"
