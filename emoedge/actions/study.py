@@ -1,6 +1,7 @@
 """Starting and ending a blind study, answering its prompts, and reading its results."""
 
 import io
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -29,7 +30,6 @@ from emoedge.models.bundle import Bundle
 from emoedge.models.library import is_path
 from emoedge.scratch import output_file
 from emoedge.wearers.history import reading
-from emoedge.wearers.storage.database import StoreError
 from emoedge.wearers.storage.marks import MarkRequest, PersonName, UnixTime
 from emoedge.wearers.storage.store import Store, Tables
 from emoedge.wearers.storage.study_tables import StudySettings
@@ -38,6 +38,9 @@ from emoedge.wearers.study.results import results
 from emoedge.wearers.study.verdict import UNSEEN
 
 _EARLY_SECONDS = 2.0  # by which a phone's idea of the appliance's clock may be slow
+
+_BasisOf = Callable[[str], str | None]
+"""A model's basis by its name, or None if a study cannot test it."""
 
 
 def _minutes(text: str) -> int:
@@ -191,30 +194,40 @@ def studies(context: ApplianceContext, request: StudiesRequest) -> StudiesReply:
             return bundle.manifest.basis if _labels(bundle) else None
         return None
 
-    def models_for(wearer: str) -> list[str]:
-        if (headband := context.assignments.device_of(wearer)) is None:
-            return []
-        device, stream = context.device_config(headband), context.stream_of(headband)
-        is_person = stream and stream.origin == "live" and not device.allow_simulated_model
-        unfit = (None, "simulated") if is_person else (None,)
-        names = _names(context, device).items()
-        return [name for name, model in names if basis_if_testable(model) not in unfit]
-
     wearers = [request.wearer] if request.wearer else context.wearers.ids()
-    return {"wearers": [_studied(context, wearer, models_for(wearer)) for wearer in wearers]}
+    return {"wearers": [_studied(context, wearer, basis_if_testable) for wearer in wearers]}
 
 
-def _studied(context: ApplianceContext, wearer: str, models: list[str]) -> StudiedWearer:
+def _studied(context: ApplianceContext, wearer: str, basis_of: _BasisOf) -> StudiedWearer:
     row = StudiedWearer(wearer=wearer, wearer_name=None, person=None, models=[], studies=[])
+    store = context.wearers.store(wearer)
     try:
-        with reading(context.wearers.store(wearer)) as tables:
-            personal = tables.personal_model()
-            own = [PERSONAL] if personal and TESTED_AS.keys() & personal.labels else []
+        with reading(store) as tables:
             row["wearer_name"], row["person"] = tables.name, tables.person
-            row["models"], row["studies"] = own + models, results(tables)
-    except StoreError as error:
+            row["studies"] = results(tables)
+        row["models"] = _offered(context, wearer, basis_of)
+    except EmoedgeError as error:
         row["store_error_message"] = error.message.to_dict()
     return row
+
+
+def _offered(context: ApplianceContext, wearer: str, basis_of: _BasisOf) -> list[str]:
+    """The models that a study could test on their headband, that in use first."""
+    if (headband := context.assignments.device_of(wearer)) is None:
+        return []
+    device, stream = context.device_config(headband), context.stream_of(headband)
+    is_person = stream and stream.origin == "live" and not device.allow_simulated_model
+    unfit = (None, "simulated") if is_person else (None,)
+    names = {model: name for name, model in _names(context, device).items()}
+    planned = (one.wanted for one in context.model_plan(device, wearer).candidates)
+    offered = []
+    for model in dict.fromkeys([*planned, *names]):
+        if isinstance(model, str):
+            if model in names and basis_of(model) not in unfit:
+                offered.append(names[model])
+        elif model.version and _labels(model.bundle):
+            offered.append(PERSONAL)
+    return offered
 
 
 def answers(context: ApplianceContext, request: AnswersRequest) -> TableReply:

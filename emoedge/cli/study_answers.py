@@ -11,6 +11,8 @@ from emoedge.contracts.options import parse_options
 
 
 def answers_from_backup(context: ApplianceContext, flags: argparse.Namespace) -> Reply:
+    if not flags.backup:
+        raise EmoedgeError("--passphrase-file is that of a backup; give --backup too")
     given = {"wearer": flags.wearer, "study": flags.study, "out": flags.out}
     request = parse_options(AnswersRequest, given)
     secret = flags.passphrase_file and passphrase.from_file(flags.passphrase_file)

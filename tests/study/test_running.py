@@ -2,15 +2,17 @@
 
 import pytest
 
+from emoedge.api import StreamInfo
 from emoedge.models.bundle import Bundle
 from emoedge.models.library import SHIPPED
 from emoedge.wearers.learning.moments import Evidence
 from emoedge.wearers.storage.store import PersonalModel
 from emoedge.wearers.study.answers import answered_prompts
 from tests.support.appliance import manual
-from tests.support.commands import wait_until
 from tests.support.page import TOKEN
 from tests.support.study import ASK_NOW, COIN, DAY, KEEP_BACK, Studied
+
+SUMMARY = {"label": "positive", "time": "2031-03-03T00:00:00Z", "moments": 10}
 
 
 @pytest.fixture
@@ -102,19 +104,35 @@ def test_nothing_changes_the_model_under_test(home, clock):
     home.begin()
     other = Bundle.load(SHIPPED / "simulated-pu-forest.emomodel")
     with opened(home, write=True) as tables:  # as a nightly training would
-        summary = {"label": "positive", "time": "2031-03-03T00:00:00Z", "moments": 10}
         bundle = other.changed(name="personal", basis="personal", training={})
-        tables.promote(PersonalModel(summary, 0), bundle)
+        tables.promote(PersonalModel(SUMMARY, 0), bundle)
     home.supervisor._service.context.choices.choose_for_all("asymmetry")
-    for request, arguments in {"train": {}, "rollback": {}}.items():
-        assert home.call(request, status=400, **arguments)["code"] == "study_running"
+    for request in ("train", "rollback"):
+        assert home.call(request, status=400)["code"] == "study_running"
     swap = home.supervisor.request("a", "use_model", {"model": "asymmetry"})
     assert swap.exception(30).code == "study_running"
     wear(clock, home, 1)
     assert home.catch_up("a").model.name == "scripted"
 
     home.call("end_study", wearer="rose")
-    wait_until(lambda: wear(clock, home, 1) or home.catch_up("a").model.name == "personal")
+    wear(clock, home, 1)
+    assert home.catch_up("a").model.name == "personal"
+
+
+def test_a_personal_model_under_test_keeps_its_episodes_and_is_not_set_aside(home, clock):
+    home.call("enrol")
+    scripted = home.supervisor._service.context.library.find("scripted", StreamInfo())
+    with opened(home, write=True) as tables:
+        tables.promote(PersonalModel(SUMMARY, 0), scripted.changed(name="personal"))
+    assert home.call("studies")["wearers"][0]["models"][0] == "personal"
+    assert home.begin(model=None)["model"] == "personal"
+    with opened(home, write=True) as tables:
+        tables.set_model_aside({"time": SUMMARY["time"], "reason": "no better than chance"})
+    home.chores()
+    wear(clock, home, says="positive")
+    assert (home.catch_up("a").model.name, home.needs()) == ("personal", ["prompt"])
+    with opened(home) as tables:
+        assert [(one.label, one.model) for one in tables.episodes()] == [("positive", 1)]
 
 
 def test_a_damaged_model_asks_nothing_and_stays_blind(home, clock):
@@ -136,6 +154,8 @@ def test_what_cannot_be_studied_is_refused_with_its_cause(home):
         "asymmetry",
         "scripted",
     ]  # none simulated
+    home.ask("a", "use_model", model="scripted")
+    assert home.call("studies")["wearers"][0]["models"] == ["scripted", "asymmetry"]
     assert home.call("answer", answer="good", status=400)["code"] == "no_study"
     assert (refusal("end_study"), refusal("answers")) == ("no_study", "never_studied")
     assert refusal(model="simulated-pu-forest", person="a namesake", status=409) == "person_changed"

@@ -53,7 +53,7 @@ class StudiedWearer(TypedDict):
     wearer_name: str | None
     person: str | None
     models: list[str]
-    """Those that a study could test."""
+    """Those that a study could test, that in use first."""
     studies: list[StudyReply]
     """The latest first."""
     store_error_message: NotRequired[MessageDict]

@@ -3,7 +3,7 @@ import { onRowTap } from "../shared/controls.js";
 import { buttons, fill, html, line, rowButton, show } from "../shared/dom.js";
 import { notify, warn } from "../shared/notice.js";
 import { enqueue, unsent } from "../shared/outbox.js";
-import { hasOwnCode, isOwn, nameOf, view } from "../shared/session.js";
+import { hasOwnCode, isLive, isOwn, nameOf, view } from "../shared/session.js";
 import { shownName } from "../shared/states.js";
 import { clock, MINUTE, now } from "../shared/time.js";
 import { facts, t } from "../shared/words.js";
@@ -53,7 +53,7 @@ function promptsOf(/** @type {Card} */ card) {
 export function renderPrompts(/** @type {(Card | undefined)[]} */ cards) {
   prompts = cards
     .flatMap((card) => (card ? promptsOf(card) : []))
-    .filter(({ key, until }) => !answered.has(key) && now() < until)
+    .filter(({ key, until }) => !answered.has(key) && (isLive() || now() < until))
     .sort((one, other) => one.until - other.until); // so a new one moves none under a thumb
   show("prompts", prompts.length);
   fill("prompts", ...prompts.map(question));
