@@ -4,8 +4,8 @@ import argparse
 
 from emoedge.actions.context import ApplianceContext, Reply
 from emoedge.actions.study import AnswersRequest, export_answers
+from emoedge.backup.encryption import read_passphrase
 from emoedge.backup.reading import opened_backup
-from emoedge.cli import passphrase
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.options import parse_options
 
@@ -15,7 +15,7 @@ def answers_from_backup(context: ApplianceContext, flags: argparse.Namespace) ->
         raise EmoedgeError("--passphrase-file is that of a backup; give --backup too")
     given = {"wearer": flags.wearer, "study": flags.study, "out": flags.out}
     request = parse_options(AnswersRequest, given)
-    secret = flags.passphrase_file and passphrase.from_file(flags.passphrase_file)
+    secret = flags.passphrase_file and read_passphrase(flags.passphrase_file)
     with opened_backup(flags.backup, secret, request.wearer) as (stores, _):
         if not stores:
             raise EmoedgeError(

@@ -43,7 +43,9 @@ def test_commands_take_a_study_to_a_verdict_that_anyone_can_work_out(command, st
     command("backup", tmp_path / "backup.zip")
     command("wearer", "end-study", "rose")
     command("wearer", "answers", "rose", tmp_path / "now.csv")
-    command("wearer", "answers", "rose", tmp_path / "then.csv", "--backup", tmp_path / "backup.zip")
+    (tmp_path / "secret").write_text("not needed for this one")
+    backup = ("--backup", tmp_path / "backup.zip", "--passphrase-file", tmp_path / "secret")
+    command("wearer", "answers", "rose", tmp_path / "then.csv", *backup)
     assert (tmp_path / "now.csv").read_bytes() == (tmp_path / "then.csv").read_bytes()
     for table in (
         pd.read_csv(tmp_path / "now.csv"),

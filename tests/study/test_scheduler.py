@@ -89,7 +89,7 @@ def test_one_cause_never_runs_far_ahead_of_the_other():
     assert [one.cause for one in asked[1:]] == ["episode"] * 3
 
 
-def test_an_answer_joins_the_nearest_in_time_of_day_and_a_missed_prompt_wastes_none():
+def test_an_answer_joins_the_longest_waiting_and_a_missed_prompt_wastes_none():
     prompts = [
         Prompt(7 * HOUR, "practice", None, answer="good"),
         Prompt(9 * HOUR, "episode", "good", answer="good"),
@@ -100,4 +100,4 @@ def test_an_answer_joins_the_nearest_in_time_of_day_and_a_missed_prompt_wastes_n
         Prompt(DAY + 17 * HOUR, "decoy", "good", answer="ordinary"),
         Prompt(DAY + 19 * HOUR, "decoy", "good", answer="ordinary"),
     ]
-    assert [answer.pair for _, answer in in_pairs(prompts)] == [1, 2, 3, 4, 2, 1]
+    assert [answer.pair for _, answer in in_pairs(prompts)] == [1, 2, 3, 4, 1, 2]

@@ -10,7 +10,6 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.wearers.storage.marks import DISTRESS, GOOD, POSITIVE, time_text
 from emoedge.wearers.storage.store import Tables
 from emoedge.wearers.storage.study_tables import Prompt, Study
-from emoedge.wearers.study.scheduler import DAY
 from emoedge.wearers.study.verdict import UNSEEN, Answer
 
 COLUMNS = ("time", *Answer._fields)
@@ -37,28 +36,22 @@ def answered_prompts(tables: Tables) -> list[AnsweredPrompt]:
 def in_pairs(prompts: Iterable[Prompt]) -> Iterator[tuple[float, Answer]]:
     """Each answer that counts, with the time of its prompt.
 
-    It joins the waiting one of the other cause that is nearest in time of day. So a prompt that
-    nobody saw to wastes no other.
+    It joins the one of the other cause that has waited longest, so a prompt that nobody saw to
+    wastes no other. To choose a partner by likeness would make the pairs depend on each other.
     """
     numbers = count(1)
-    waiting: dict[tuple[str, str], dict[int, float]] = defaultdict(dict)
+    waiting: dict[tuple[str, str], list[int]] = defaultdict(list)
     for one in prompts:
         if one.answer is None or one.label is None or one.cause == "practice":
             continue
         partners = waiting[one.label, "decoy" if one.cause == "episode" else "episode"]
-        if one.answer != UNSEEN and partners:
-            _, pair = min((_apart(one.start, start), pair) for pair, start in partners.items())
-            del partners[pair]
-        else:
+        if one.answer == UNSEEN:
             pair = next(numbers)
-            if one.answer != UNSEEN:
-                waiting[one.label, one.cause][pair] = one.start
+        elif partners:
+            pair = partners.pop(0)
+        else:
+            waiting[one.label, one.cause].append(pair := next(numbers))
         yield one.start, Answer(pair, one.cause, one.label, one.answer)
-
-
-def _apart(one: float, other: float) -> float:
-    """In time of day."""
-    return min((one - other) % DAY, (other - one) % DAY)
 
 
 def answer_rows(tables: Tables, study: int | None = None) -> list[Sequence[object]]:
