@@ -92,8 +92,8 @@ def page_types() -> str:
 
 
 def _table(heads: str, rows: list[list[str]]) -> str:
-    lines = [heads.split(", "), ["---"] * len(rows[0]), *rows]
-    return "".join(f"|{'|'.join(line)}|\n" for line in lines)
+    first, *others = (f"| {' | '.join(line)} |\n" for line in [heads.split(", "), *rows])
+    return "".join([first, "|---" * len(rows[0]) + "|\n", *others])
 
 
 def _listed(names: Any) -> str:

@@ -200,7 +200,7 @@ class WearerCommands:
     def do_answers(self) -> None:
         from emoedge.cli.study_answers import answers_from_backup
 
-        if self._arguments.backup:
+        if self._arguments.backup or self._arguments.passphrase_file:
             with _errors_as_flags():
                 _print(answers_from_backup(self._context, self._arguments))
         else:
