@@ -16,7 +16,6 @@ from emoedge.files import sync_folder, write_atomically
 from emoedge.scratch import exiting_on_signals, locked_if_free, sweep
 
 _WORKSPACE, _JOURNAL, _NEW, _OLD = ".workspace", "journal", "new", "old-"
-_PAGE_TRANSFERS = "tmp/page-*"  # files that wait for a manager's phone to fetch them
 _PATIENCE_SECONDS = 2.0  # `recover` holds the lock only to move or delete a few files
 _RETRY_SECONDS = 0.05  # too short for anyone to notice
 
@@ -114,7 +113,6 @@ def discard_copies(state_dir: Path, wearer: str) -> list[Path]:
     for folder in (
         space.new / "wearers" / wearer,  # first, or a restore that was cut short brings them back
         *space.folder.glob(f"{_OLD}*"),
-        *state_dir.glob(_PAGE_TRANSFERS),
     ):
         shutil.rmtree(folder, ignore_errors=True)
     if not (space.folder / _JOURNAL).exists():

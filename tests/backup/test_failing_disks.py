@@ -184,9 +184,7 @@ def test_what_a_kill_leaves_goes_with_a_withdrawal(here, stick, back_up, tmp_pat
     arguments = {"out": stick / "ward.zip"} if action == "backup" else {"file": back_up()}
     assert ended_by(signal.SIGKILL, here, action, **arguments) == -signal.SIGKILL
     (tmp_path / "backup.zip").unlink(missing_ok=True)
-    (waiting := here.state_dir / "tmp/page-1/data.csv").parent.mkdir(parents=True)
-    waiting.write_text("hummed")
-    assert len(holders(tmp_path)) == (4 if action == "backup" else 3)
+    assert len(holders(tmp_path)) == (3 if action == "backup" else 2)
 
     withdraw(here, "ada")
 

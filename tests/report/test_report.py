@@ -14,6 +14,7 @@ from emoedge.api import EmoedgeError
 from emoedge.config.home import Home, write_home
 from emoedge.contracts.messages import Message
 from emoedge.locales import LANGUAGES, catalogues
+from emoedge.wearers.storage.activities import StoredActivity
 from emoedge.wearers.storage.episodes import BodyTotals, MinuteCounts, MinuteKey, StoredEpisode
 from emoedge.wearers.storage.marks import Mark, time_text
 from tests.support.records import (
@@ -229,6 +230,12 @@ def every_kind_of_report(ada, report, state_dir, language):
         tables.add_mark(Mark("good", start, start + 30, kind="guided"))
         for begin in (start, at(1, 0)):
             tables.add_mark(Mark("distress", begin, begin + 30, tables.add_recording(begin)))
+        for hour in range(3):
+            begin = start + 3600 * hour
+            tables.add_activity(StoredActivity(hour, "散歩", begin, begin + 1800))
+            tables.add_mark(Mark("good", begin + 300, begin + 330))
+        tables.add_activity(StoredActivity(3, "music", at(29, 9), at(29, 10)))
+        tables.add_activity(StoredActivity(4, "music", at(28, 9), None))
         wear(tables, at(2, 0), 1)
         tables.remove_expired(at(30, 12), 20, 20)
         tables._note_deletion("signal", "damage", 60, start, start + 60)
@@ -267,6 +274,7 @@ def test_no_english_is_left_in_another_language(ada, report, state_dir, language
         {"märz", "januar", "mo", "di", "mi", "do", "fr", "sa", "so"} if language == "de" else set()
     )
     own |= words_of(Message("learning.listens.meals").text(language))
+    own |= words_of(Message("ui.activity.music").text(language))
     for page in every_kind_of_report(ada, report, state_dir, language):
         title = re.search("<title>(.*)</title>", page.markup)[1]
         assert words_of(f"{title} {page.text}") - own - dates - NAMES == set()
