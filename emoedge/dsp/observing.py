@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from emoedge.contracts.preparation import Preparation
 from emoedge.contracts.signal import Array, Chunk, StreamInfo
 from emoedge.contracts.state import Quality, Reason
 from emoedge.dsp.body import BodyTracker
-from emoedge.dsp.cutting import cut_stream
+from emoedge.dsp.cutting import Cutter
 from emoedge.dsp.extraction import Extractor
 from emoedge.dsp.quality import Assessed, QualityGate
 from emoedge.dsp.tracking import Tracker
@@ -82,12 +83,26 @@ class Observer:
             self.body.tracker.skip(seconds)
 
 
+class Assessor:
+    """Cuts chunks into seconds, and judges them. Without the gate, bad signal counts as usable."""
+
+    def __init__(
+        self, source: StreamInfo, gate: bool = True, gap_seconds: int | None = None
+    ) -> None:
+        self._cutter = Cutter(source, gap_seconds)
+        self._gate = QualityGate(source)
+        self._gated = gate
+
+    def push(self, chunk: Chunk) -> Iterator[Assessed]:
+        seconds = map(self._gate.assess, self._cutter.push(chunk))
+        return seconds if self._gated else map(Assessed.ungated, seconds)
+
+
 def assess_stream(
     source: StreamInfo, chunks: Iterable[Chunk], gate: bool = True, gap_seconds: int | None = None
 ) -> Iterator[Assessed]:
-    """`cut_stream`, with each second's quality. Without the gate, bad signal counts as usable."""
-    seconds = map(QualityGate(source).assess, cut_stream(source, chunks, gap_seconds))
-    return seconds if gate else map(Assessed.ungated, seconds)
+    """Every whole second of a recording, with its quality."""
+    return chain.from_iterable(map(Assessor(source, gate, gap_seconds).push, chunks))
 
 
 def shortfall(sound: Array, ready: Array, min_usable: float) -> Reason | None:

@@ -8,10 +8,8 @@ import numpy as np
 
 from emoedge.contracts.preparation import Preparation
 from emoedge.contracts.state import Contact, format_time
-from emoedge.dsp.cutting import Cutter
 from emoedge.dsp.extraction import LOWEST_RATE
-from emoedge.dsp.observing import shortfall
-from emoedge.dsp.quality import QualityGate
+from emoedge.dsp.observing import Assessor, shortfall
 from emoedge.recordings import Recording
 
 _LISTED_GAPS = 3  # what fits on a line
@@ -20,7 +18,7 @@ _LISTED_GAPS = 3  # what fits on a line
 def inspect_recording(recording: Recording) -> dict[str, Any]:
     """`contact` and `signal` are shares of the seconds in which samples came."""
     info, min_usable = recording.info, Preparation().min_usable
-    cutter, gate = Cutter(info, gap_seconds=1), QualityGate(info)
+    assessor = Assessor(info, gap_seconds=1)
     contact: dict[str, Counter[str]] = {name: Counter() for name in info.channels}
     signal: Counter[str] = Counter()
     sensors: Counter[str] = Counter()
@@ -38,7 +36,7 @@ def inspect_recording(recording: Recording) -> dict[str, Any]:
         for name, taken in chunk.sensors.items():
             sensors[name] += len(taken.offsets)
             widths[name] = taken.values.shape[1]
-        for second in map(gate.assess, cutter.push(chunk)):
+        for second in assessor.push(chunk):
             if second.eeg is not None:
                 reason = second.quality.reason or shortfall(second.sound, second.sound, min_usable)
                 signal[reason or "usable"] += 1

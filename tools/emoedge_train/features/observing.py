@@ -12,9 +12,8 @@ from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.features import Layout
 from emoedge.contracts.preparation import Preparation
 from emoedge.contracts.signal import Array, Chunk, StreamInfo
-from emoedge.dsp.cutting import Cutter, settling_seconds
-from emoedge.dsp.observing import Frame, Observer
-from emoedge.dsp.quality import QualityGate
+from emoedge.dsp.cutting import settling_seconds
+from emoedge.dsp.observing import Assessor, Frame, Observer
 from emoedge.registry import installed_plugins
 from emoedge_train.data.sets import Part, Precomputed, Segment, Signal, Sitting
 from emoedge_train.features.sittings import track_sitting
@@ -72,9 +71,7 @@ class _Run:
         self.last = math.inf if segment.end is None else round(segment.end * source.rate)
         self.frames: list[Frame] = []
         self.landmarks: list[int] = []
-        self._gated = request.gate
-        self._cutter = Cutter(source, settling_seconds(request.preparation))
-        self._gate = QualityGate(source)
+        self._assessor = Assessor(source, request.gate, settling_seconds(request.preparation))
         try:
             self._observer = Observer(
                 source, request.wanted, request.preparation, installed_plugins()
@@ -89,9 +86,8 @@ class _Run:
             return
         taken = slice(low - chunk.index, high - chunk.index) if high > low else slice(0)
         motion = None if chunk.motion is None else chunk.motion[taken]
-        seconds = self._cutter.push(Chunk(low - self.first, chunk.eeg[taken], motion))
-        for assessed in map(self._gate.assess, seconds):
-            frame = self._observer.observe(assessed if self._gated else assessed.ungated())
+        for assessed in self._assessor.push(Chunk(low - self.first, chunk.eeg[taken], motion)):
+            frame = self._observer.observe(assessed)
             if assessed.eeg is not None:
                 self.frames.append(frame)
                 self.landmarks.append(_landmark(assessed.eeg))
