@@ -21,6 +21,7 @@ from emoedge.contracts.messages import Message
 from emoedge.contracts.options import Options
 from emoedge.contracts.plugins import Finding, Plugin, SinkPlugin
 from emoedge.doctor import devices, machine
+from emoedge.doctor.backups import check_backups
 from emoedge.doctor.findings import fault, user_name, with_plain_words
 from emoedge.files import state_dir
 from emoedge.registry import Registry, installed_plugins
@@ -93,6 +94,7 @@ def _checks(setup: Setup | None, context: ApplianceContext) -> Iterator[tuple[st
     yield "clock", partial(machine.check_clock, folder)
     yield "state folder", partial(machine.check_state_folder, folder)
     yield "disk", partial(machine.check_disk, folder)
+    yield "backup", partial(check_backups, context)
     used: list[tuple[Plugin, Options]] = []
     if setup:
         used += [(registry.sinks[name], given) for name, given in setup.sink_options.items()]
