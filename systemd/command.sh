@@ -22,7 +22,7 @@ case " $* " in *" -h "* | *" --help "*) exec "$release/bin/emoedge" "$@" ;; esac
 case "${1:-} ${2:-}" in
 "wearer export" | "wearer report" | "wearer data" | backup\ ?*) reach=+dac_override ;;
 "wearer import" | "models install" | "models show" | restore\ ?*) reach=+dac_read_search ;;
-access\ ?* | wearer\ ?* | models\ ?* | doctor\ * | check-config\ * | run\ *) reach=-all ;;
+access\ ?* | wearer\ ?* | models\ ?* | doctor\ * | relay\ ?* | check-config\ * | run\ *) reach=-all ;;
 *)
     # The rest write no state, but may read an installed model.
     [ ! -r "$state" ] || export EMOEDGE_STATE_DIR="$state"
@@ -33,8 +33,8 @@ esac
 case "$*" in doctor*" --report"*) reach=+dac_override ;; esac
 
 case " $* " in
-*" --config"[\ =]* | " check-config "?*) ;;
-*) set -- "$@" --config "$config" ;;
+*" --config"[\ =]* | " check-config "?* | " relay "*) ;;
+*) [ -e "$release/as-relay" ] || set -- "$@" --config "$config" ;;
 esac
 export EMOEDGE_STATE_DIR="$state" HOME="$state"
 credentials=$root/run/credentials/emoedge.service

@@ -12,6 +12,7 @@ Installs emoedge from this folder as a service, and prints a code with which a m
 phone sets up the rest. Run it again to upgrade: data and configuration are kept, and if
 the new version fails the old one stays.
 
+  --relay        make this machine a relay, which lends its radio to a base unit
   --lsl          add Lab Streaming Layer support, now and at later upgrades
   --python FILE  the Python to use, 3.11 or later (default: /usr/bin/python3)
   --uninstall    remove the program; keep data and configuration
@@ -25,7 +26,7 @@ refuse() { say "$*" && exit 2; }
 fail() { say "$*" && exit 1; }
 
 read_arguments() {
-    root='' python=/usr/bin/python3 lsl=false uninstall=false purge=false
+    root='' python=/usr/bin/python3 lsl=false relay=false uninstall=false purge=false
     while (($#)); do
         case $1 in
         --root=* | --python=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
@@ -35,6 +36,7 @@ read_arguments() {
             shift
             ;;
         --lsl) lsl=true ;;
+        --relay) relay=true ;;
         --uninstall) uninstall=true ;;
         --purge) purge=true ;;
         -h | --help) usage && exit ;;
@@ -69,6 +71,12 @@ check_machine() {
         refuse "$python: it is 32-bit; install the 64-bit Raspberry Pi OS"
     [[ -f $source/pyproject.toml ]] ||
         refuse "$source: it is not emoedge's folder; run this script from a whole copy"
+    [[ ! -e $home/current/as-relay ]] || relay=true
+    if $relay && [[ ! -e $home/current/as-relay ]]; then
+        # A relay is in reach of anyone, and nobody would see or erase what stayed on it.
+        [[ ! -e $home/current && -z $(ls -A "$state/wearers" 2>/dev/null) ]] ||
+            refuse "this is an appliance; move its wearers and purge it first, as docs/relays.md says"
+    fi
 }
 
 add_system_packages() {
@@ -88,14 +96,15 @@ add_user_and_folders() {
     mkdir -p "$etc" "$state" "${unit%/*}" "${command%/*}"
     systemd-sysusers --root="${root:-/}" --inline \
         'u emoedge - "emoedge service" /var/lib/emoedge' 'm emoedge bluetooth'
-    if [[ ! -e $etc/emoedge.toml ]]; then
+    if ! $relay && [[ ! -e $etc/emoedge.toml ]]; then
         install -m 640 "$source/systemd/emoedge.toml" "$etc/emoedge.toml"
     fi
     if ((EUID == 0)); then
         local ids
         ids=$(awk -F: '$1 == "emoedge" { print $3 ":" $4 }' "$root/etc/passwd")
         chown -hR "$ids" "$state/"
-        chown "0:${ids#*:}" "$etc" "$etc/emoedge.toml"
+        chown "0:${ids#*:}" "$etc"
+        $relay || chown "0:${ids#*:}" "$etc/emoedge.toml"
     fi
     chmod 700 "$state"
     chmod 2750 "$etc" # a password put here gets the service's group, and is hidden from others
@@ -155,6 +164,11 @@ build() {
 
 add_scripts() {
     cp "$source/systemd/emoedge.service" "$source/systemd/install.sh" "$release"
+    if $relay; then
+        touch "$release/as-relay"
+        sed -i -e 's|^\(ExecStart=.*emoedge\) run .*|\1 relay run|' -e '/^ExecReload=/d' \
+            -e '/^ReadWritePaths=/d' "$release/emoedge.service"
+    fi
     if $lsl; then
         touch "$release/with-lsl"
         cat >>"$release/emoedge.service" <<'END'
@@ -269,7 +283,7 @@ install_or_upgrade() {
     chmod 755 "$release"
     build
     add_scripts
-    rehearse
+    $relay || rehearse
     flush # before anything points to it, in case the power fails
     local wanted=true
     # An upgrade must not set going what someone has switched off.
@@ -294,6 +308,11 @@ install_or_upgrade() {
     rm -rf -- "$copies"
     find "$home/releases" -mindepth 1 -maxdepth 1 ! -name "${release##*/}" -exec rm -rf -- {} +
     echo "$("$command" --version) is installed."
+    if $relay; then
+        [[ -e $state/relay.json ]] ||
+            echo "Ask the manager for a relay's code, and run: sudo emoedge relay join URL CODE"
+        return
+    fi
     "$command" access invite Manager --role manager --first ||
         say "no code was made; run 'sudo emoedge access invite Manager --role manager'"
 }

@@ -183,6 +183,26 @@ def test_the_journal_is_made_to_outlast_a_restart_only_where_the_system_forbids_
     assert not ours.exists()
 
 
+def test_a_relay_stays_one_and_has_no_page(scratch):
+    relay = Machine(scratch)
+    assert "sudo emoedge relay join URL CODE" in relay.install("1", "--relay").stdout
+    relay.install("2")
+    assert "ExecStart=/opt/emoedge/current/bin/emoedge relay run\n" in relay.unit.read_text()
+    assert not relay.config.exists()
+    service = [str(relay.state.stat().st_uid), str(relay.state)]
+    assert relay.emoedge("relay", "join", "a", "b") == [*service, "relay join a b"]
+    assert relay.emoedge("doctor") == [*service, "doctor"]
+
+
+def test_an_appliance_becomes_a_relay_only_once_its_wearers_are_gone(machine, stores):
+    assert "move its wearers" in machine.install("2", "--relay", status=2).stderr
+    machine.install("", "--uninstall")
+    assert "move its wearers" in machine.install("2", "--relay", status=2).stderr
+    machine.install("", "--uninstall", "--purge")
+    machine.install("2", "--relay")
+    assert not list(machine.state.iterdir())
+
+
 def test_only_with_lsl_does_the_service_wait_for_the_network(machine):
     def waits():
         lines = set(machine.unit.read_text().splitlines())

@@ -31,7 +31,8 @@ async def discover(wanted: str | None, seconds: float) -> list[dict[str, Any]]:
     adapter = choose_adapter(survey.adapters, wanted)
     seen: discovery.Seen = {}
     try:
-        await discovery.scan(adapter.name if adapter else None, seconds, _timeouts(), seen)
+        radio = discovery.shared_radios()[adapter.name if adapter else None]
+        await radio.scan_apart(seconds, _timeouts(), seen)
     except StackError as error:
         if not seen:
             raise _refusal(refused_scan(str(error))) from None

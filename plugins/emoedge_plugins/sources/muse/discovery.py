@@ -41,6 +41,7 @@ NO_RSSI = -127
 """What bleak gives for a device whose advertisement has not been heard."""
 
 Seen: TypeAlias = dict[str, tuple[BLEDevice, AdvertisementData]]
+Connect: TypeAlias = Callable[[BLEDevice], Awaitable[None]]
 
 _SCAN_SECONDS = 3.0  # enough to hear every Muse in reach, before one is called the only one
 _REST_SECONDS = 3.0  # Wi-Fi shares a Pi's radio; this is also the longest wait for a new scan
@@ -109,6 +110,9 @@ class Search:
     """Addresses that looked like a Muse's and were not."""
     urgent: bool = True
     """False once a scan has missed it. It then waits while the radio rests."""
+    roaming: bool = False
+    """Its wearer may walk in at any time, so the radio's rests stay short."""
+    rssi: int = NO_RSSI
     outcome: BLEDevice | Exception | None = None
     decided: asyncio.Event = field(default_factory=asyncio.Event)
     scans: int = 0
@@ -132,7 +136,7 @@ class Radio:
         self._rest_until = self._next_reset = 0.0
         self._vain_scans = 0  # since a headband last went missing
 
-    async def find(self, search: Search, connect: Callable[[BLEDevice], Awaitable[None]]) -> None:
+    async def find(self, search: Search, connect: Connect | None) -> None:
         """Find a headband, and await `connect` while nothing else uses the radio."""
         self._searches.append(search)
         try:
@@ -140,14 +144,25 @@ class Radio:
                 self._match(device)
             while not isinstance(search.outcome, Exception):
                 await self._rest(search)
+                if connect is None and self._turn.locked():  # another's scan may hear it
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(search.decided.wait(), _SCAN_SECONDS / 6)
+                    if isinstance(search.outcome, BLEDevice):
+                        return None
+                    continue
                 async with self._turn:
                     if isinstance(search.outcome, BLEDevice):
-                        return await connect(search.outcome)
+                        return await connect(search.outcome) if connect else None
                     if self._should_scan(search):
                         await self._scan_for_all()
             raise search.outcome
         finally:
             self._searches.remove(search)
+
+    async def scan_apart(self, seconds: float, timeouts: Timeouts, seen: Seen) -> None:
+        """For a list of all that is in reach. BlueZ allows a process one scan at a time."""
+        async with self._turn:
+            await scan(self._adapter, seconds, timeouts, seen)
 
     async def reset(self) -> str | None:
         """Switch the adapter off and on, unless that was done of late. Says what happened."""
@@ -187,6 +202,7 @@ class Radio:
     def _match(self, device: BLEDevice) -> None:
         for search in self._open_searches():
             if search.headband in names(device.address, device.name):
+                search.rssi = self._seen[device.address][1].rssi
                 search.decide(device)
                 self._matched.set()
 
@@ -206,7 +222,8 @@ class Radio:
             )
             if not enough.is_set():
                 self._vain_scans += 1
-                long_gone = self._vain_scans >= _SCANS_BEFORE_LONG_RESTS
+                roaming = any(search.roaming for search in from_the_start)
+                long_gone = self._vain_scans >= _SCANS_BEFORE_LONG_RESTS and not roaming
                 rest = _LONG_REST_SECONDS if long_gone else _REST_SECONDS
                 self._rest_until = time.monotonic() + rest
                 for search in from_the_start:
@@ -278,19 +295,12 @@ class Finder:
     def radio(self) -> Radio:
         return shared_radios()[self._adapter.name if self._adapter else None]
 
+    async def hear(self) -> int:
+        """The strength of the headband's next advertisement, in dBm. No link is made."""
+        return (await self._find(None)).rssi
+
     async def connect(self, connection: Connection) -> None:
-        now, urgent, self._missing = time.monotonic(), not self._missing, False
-        if urgent or self._obstacle or now >= self._survey_due:
-            self._survey_due = now + _BETWEEN_SURVEYS
-            await self._survey()
-        self._strangers = {key: until for key, until in self._strangers.items() if until > now}
-        try:
-            await self.radio.find(Search(self.headband, self._strangers, urgent), connection.begin)
-        except NotFoundError:
-            self._missing = True
-            if self._obstacle:
-                raise self._obstacle from None
-            raise
+        await self._find(connection.begin)
         await connection.complete()
         connection.sockets_are_safe = bool(self._adapter and self._adapter.has_safe_sockets)
         assert connection.address
@@ -298,6 +308,26 @@ class Finder:
             self.headband = self.headband or connection.address
         else:
             self._strangers[connection.address] = time.monotonic() + _STRANGER
+
+    def hurry(self) -> None:
+        """Scan at once next time, though the headband was missing."""
+        self._missing = False
+
+    async def _find(self, connect: Connect | None) -> Search:
+        now, urgent, self._missing = time.monotonic(), not self._missing, False
+        if urgent or self._obstacle or now >= self._survey_due:
+            self._survey_due = now + _BETWEEN_SURVEYS
+            await self._survey()
+        self._strangers = {key: until for key, until in self._strangers.items() if until > now}
+        search = Search(self.headband, self._strangers, urgent, roaming=connect is None)
+        try:
+            await self.radio.find(search, connect)
+        except NotFoundError:
+            self._missing = True
+            if self._obstacle:
+                raise self._obstacle from None
+            raise
+        return search
 
     async def _survey(self) -> None:
         """Choose the adapter, and free the headband before a scan can settle for another."""

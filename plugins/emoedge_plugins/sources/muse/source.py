@@ -58,6 +58,7 @@ class MuseSource:
     async def stream(self) -> AsyncGenerator[SourceEvent, None]:
         spoken_for = shared_radios().spoken_for
         spoken_for[self] = self._finder.headband
+        self._finder.hurry()
         try:
             while True:
                 link, missing = Link(self._options, self._timeouts, self._by_socket), False
@@ -74,6 +75,18 @@ class MuseSource:
                     await asyncio.sleep(self._pause_after(link))
         finally:
             spoken_for.pop(self, None)
+
+    async def listen(self) -> AsyncGenerator[Status, None]:
+        """Tells how well the headband is heard, as `rssi`, so that the best radio can be chosen."""
+        self._finder.hurry()
+        while True:
+            try:
+                yield Status({"rssi": await self._finder.hear()})
+                await asyncio.sleep(_PAUSES[0])
+            except (LinkError, StackError) as error:
+                yield await self._failed(Link(self._options, self._timeouts, False), error)
+                if not isinstance(error, NotFoundError):
+                    await asyncio.sleep(self._backoff.next())
 
     def _pause_after(self, link: Link) -> float:
         if not link.decoder.index:

@@ -1,0 +1,1 @@
+"""Relays, which lend a base unit their radios. See docs/relays.md."""
