@@ -21,6 +21,7 @@ from emoedge.contracts.signal import StreamInfo
 from emoedge.journal import recover
 from emoedge.models.library import Library
 from emoedge.registry import Registry, installed_plugins
+from emoedge.relay.base import RelayBase
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.storage.assignments import Assignments
 from emoedge.wearers.storage.folder import Wearers
@@ -94,6 +95,7 @@ class ApplianceContext:
         """Of the devices whose source has been created."""
         self.attention: AttentionDesk | None = None
         """A running daemon's needs of attention."""
+        self.relays: RelayBase | None = None
         self.sink_problem: Callable[[str], Message | None] = lambda sink: None
         """What a running sink says is wrong."""
 
