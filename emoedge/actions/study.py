@@ -31,7 +31,7 @@ from emoedge.models.library import is_path
 from emoedge.scratch import output_file
 from emoedge.wearers.history import reading
 from emoedge.wearers.storage.marks import MarkRequest, PersonName, UnixTime
-from emoedge.wearers.storage.store import Store, Tables
+from emoedge.wearers.storage.store import PersonalBundle, Store, Tables
 from emoedge.wearers.storage.study_tables import StudySettings
 from emoedge.wearers.study.answers import TESTED_AS, answer_rows, write_answers
 from emoedge.wearers.study.results import results
@@ -137,7 +137,9 @@ def _model(
     with store.open() as tables:
         personal = tables.versioned_bundle()
     # Names only: a request must never make the daemon open a path.
-    known = {**_names(context, device), **({PERSONAL: personal} if personal else {})}
+    known: dict[str, str | PersonalBundle] = {**_names(context, device)}
+    if personal:
+        known[PERSONAL] = personal
     if name is not None and name not in known:
         advice = suggestion(name[:64], known)
         raise EmoedgeError(code="model_not_installed", model=repr(name[:64]), advice=advice)

@@ -43,16 +43,17 @@ def test_a_good_model_is_found_to_work():
     assert np.mean([one.first == "works" for one in found]) >= 0.9
 
 
-def test_neither_time_distance_nor_order_tells_the_cause():
-    signs, follows = {"episode": [], "decoy": []}, Counter()
+def test_neither_time_nor_distance_nor_place_in_a_pair_tells_the_cause():
+    signs, openers = {"episode": [], "decoy": []}, Counter()
     for prompts in evenings():
         for before, one in pairwise(one for one in prompts if one.cause != "practice"):
             signs[one.cause].append((one.start % DAY, one.start - before.start, one.start))
-            follows[before.cause == one.cause] += 1
+        seen = [answer for _, answer in in_pairs(prompts) if answer.answer != "unseen"]
+        openers.update(answer.cause for answer in seen[::2])
     episodes, decoys = np.array(signs["episode"]), np.array(signs["decoy"])
     assert 0.45 < len(episodes) / (len(episodes) + len(decoys)) < 0.55
     assert min(ks_2samp(episodes, decoys).pvalue) > 0.01
-    assert 0.4 < follows[True] / follows.total() < 0.6
+    assert 0.42 < openers["episode"] / openers.total() < 0.58
 
 
 @pytest.mark.parametrize("quiet", [(21 * 60, 7 * 60), (13 * 60, 15 * 60)])
@@ -81,12 +82,12 @@ def test_a_decoy_waits_for_like_wear_at_its_time_of_day_even_over_midnight_and_a
     assert scheduler.step(at(due + DAY), PRACTICE) is None
 
 
-def test_one_cause_never_runs_far_ahead_of_the_other():
+def test_only_the_other_cause_closes_a_pair():
     scheduler, asked = Scheduler(ALWAYS, Coin()), [*PRACTICE]
     for day in range(8):
         if prompt := scheduler.step(at(day * DAY, "good"), asked):
             asked.append(Prompt(prompt.start, prompt.cause, prompt.label, answer="ordinary"))
-    assert [one.cause for one in asked[1:]] == ["episode"] * 3
+    assert [one.cause for one in asked[1:]] == ["episode"]
 
 
 def test_an_answer_joins_the_longest_waiting_and_a_missed_prompt_wastes_none():

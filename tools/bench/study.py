@@ -47,6 +47,8 @@ class Home:
     answered: float = 0.8
     erratic: bool = False
     """Each day's wear starts and ends at any time."""
+    bursty: bool = False
+    """Some days have several times as many episodes as others."""
 
     def prompts(self, seed: int, days: int, any_time: bool = False) -> list[Prompt]:
         """With `any_time`, a decoy is looked at in any waking minute: the control."""
@@ -57,8 +59,9 @@ class Home:
         idle = set[int]()  # minutes with no decoy or practice to come, which are skipped for speed
         for day in range(days):
             ends = sorted(random.sample(_WAKING, 2)) if self.erratic else (0, 1440)
+            today = rate * (random.expovariate(1) if self.bursty else 1)
             for minute in range(max(ends[0], _WAKING.start), min(ends[1], _WAKING.stop)):
-                onset = LABEL if random.random() < rate * levels[minute] else None
+                onset = LABEL if random.random() < today * levels[minute] else None
                 if minute in idle and not onset:
                     continue
                 (idle.discard if onset else idle.add)(minute)
@@ -108,9 +111,8 @@ _EVEN = (0.1, 0.1)
 USELESS = {
     "Evenings, 20 episodes a day": Home(evening, 20),
     "Three rounds of 20 minutes, 10 a day": Home(care_rounds, 10),
-    "The same, 40 a day": Home(care_rounds, 40),
     "Evenings, 20 a day, erratic wear": Home(evening, 20, erratic=True),
-    "Rounds, 20 a day, erratic wear": Home(care_rounds, 20, erratic=True),
+    "Evenings, 20 a day, in bursts": Home(evening, 20, bursty=True),
     "No routine, 20 a day": Home(all_day, 20, _EVEN),
 }
 WORKING = {
@@ -119,7 +121,7 @@ WORKING = {
 }
 
 
-def main(studies: int = 1000, days: int = 60) -> None:
+def main(studies: int = 500, days: int = 60) -> None:
     print("|Home|Ever works|Control|Does not work first|Median answers|Median days|")
     print("|---" * 6 + "|")
     for name, home in (USELESS | WORKING).items():

@@ -36,8 +36,7 @@ def answered_prompts(tables: Tables) -> list[AnsweredPrompt]:
 def in_pairs(prompts: Iterable[Prompt]) -> Iterator[tuple[float, Answer]]:
     """Each answer that counts, with the time of its prompt.
 
-    It joins the one of the other cause that has waited longest, so a prompt that nobody saw to
-    wastes no other. To choose a partner by likeness would make the pairs depend on each other.
+    It joins the waiting one of the other cause, so a prompt that nobody saw to wastes no other.
     """
     numbers = count(1)
     waiting: dict[tuple[str, str], list[int]] = defaultdict(list)

@@ -2,7 +2,10 @@
 
 A coin is tossed as each episode starts. Heads, it is a prompt now. Tails, nobody hears of it, and
 its time of day becomes a decoy on the next day that the headband is worn then. So both causes
-come at the same times of day, in the same bursts and in random order, whatever the daily routine.
+come at the same times of day and in the same bursts, whatever the daily routine.
+
+Whichever comes first opens a pair, and only the other cause can close it. For a model that knows
+only the routine, a pair's causes could as well be swapped, which is all that the verdict assumes.
 
 A time of day that has not been worn before has no decoys yet. Its prompts are practice.
 """
@@ -22,7 +25,6 @@ DAY = 86_400
 
 _SLOT = 600  # seconds of the day that count as worn together
 _DECOY_WAITS = 60  # seconds, for a state; after that it waits for another day
-_MOST_AHEAD = 3  # answers of one cause that wait for a partner
 _MOST_DECOYS = 2000  # that are remembered: more than a day of the busiest model gives
 
 _Cue = tuple[PromptCause, str | None]
@@ -62,7 +64,7 @@ class Scheduler:
         """The prompt to open now, if any. `asked` has the study's earlier ones, in order."""
         if not moment.answered or self._is_quiet(moment.local):
             return None
-        cues = [cue for cue in self._cues(moment, asked) if not _is_ahead(cue, asked)]
+        cues = [cue for cue in self._cues(moment, asked) if not _awaits_partner(cue, asked)]
         if cues and self._has_room(moment.time, asked):
             return Prompt(moment.time, *self._random.choice(cues))
         return None
@@ -105,7 +107,8 @@ def _are_days_apart(one: float, other: float) -> bool:
     return abs(one - other) > DAY / 2
 
 
-def _is_ahead(cue: _Cue, asked: Sequence[Prompt]) -> bool:
+def _awaits_partner(cue: _Cue, asked: Sequence[Prompt]) -> bool:
+    """Whether an answer of this cause and label has no partner yet."""
     cause, label = cue
     seen = [one.cause for one in asked if one.label == label and one.answer not in (None, UNSEEN)]
-    return label is not None and 2 * seen.count(cause) - len(seen) >= _MOST_AHEAD
+    return label is not None and 2 * seen.count(cause) > len(seen)
