@@ -2,20 +2,9 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from tests.support import needs
 from tests.support.page import Stage
-from tests.support.phones import ChromiumPhone
+from tests.support.phones import ChromiumPhone, launch_chromium
 from tests.support.staged_ward import StagedWard
-
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    "--no-proxy-server",
-]
 
 
 # Not for the session: Playwright keeps an event loop running, and other tests start their own.
@@ -23,10 +12,9 @@ QUIET = [
 def browser():
     from playwright.sync_api import expect, sync_playwright
 
-    chromium = needs.program("chromium")
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        launched = launch_chromium(playwright)
         yield launched
         launched.close()
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from emoedge.api import EmoedgeError, Health, Message
 from emoedge.config.home import read_home
 from tests.support.page_tour import finding, stage_checks
-from tests.support.records import act, appliance, enrol_with_history
+from tests.support.records import V1, act, appliance, enrol_with_history
 
 
 def test_a_manager_sets_the_zone_the_periods_and_the_activities(ward, new_phone):
@@ -132,3 +132,38 @@ def test_a_namesake_comes_in_under_another_name_and_the_log_keeps_old_names(ward
     phone.tap("Back to Manage", "Log")
     phone.see("Withdrew and erased: the wearer of Room 7")
     assert "Removed a headband: Room 12" in phone.text()
+
+
+def test_a_manager_tries_a_model_and_keeps_raw_signal_only_with_its_own_consent(ward, phone):
+    def raw_consents():
+        listed = ward.ask(None, "wearers")["wearers"]
+        return {one["wearer"]: one["raw"]["consent"]["by"] for one in listed if one["raw"]}
+
+    phone.open(ward.link("manager", search="?manage=models"))
+    file = {"name": "my model.emomodel", "mimeType": "application/octet-stream"}
+    phone.choose_file("Model file", file | {"buffer": (V1 / "linear.emomodel").read_bytes()})
+    phone.tap("Install")
+    phone.see("my-model is installed")
+    phone.page.get_by_role("combobox", name="Wearer").select_option("rose")
+    phone.page.get_by_role("combobox", name="Model").select_option("asymmetry")
+    phone.tap("Run it in shadow", "Put to use: asymmetry")
+    phone.see("Use asymmetry for rose?")
+    phone.tap("Put to use")
+    phone.see("asymmetry is now used for rose")
+    assert ward.context.choices.for_wearer("rose", 1) == "asymmetry"
+
+    phone.tap("Back to Manage", "Raw signal", "Record consent: rose", "They agreed themselves")
+    assert raw_consents() == {}
+    phone.type("Name or role", "Rose")
+    phone.tap("Record consent")
+    phone.see("is kept from now on")
+    assert raw_consents() == {"rose": "Rose"}
+
+    # A refusal that took so long that its answer had begun as a 200.
+    late = {"error": "it is busy", "code": "busy", "params": {}, "status": 503}
+    phone.page.route("**/erase_raw", lambda route: route.fulfill(json=late), times=1)
+    phone.tap("Erase: rose", "Withdraw and erase")
+    expect(phone.page.locator("#confirm-dialog .problem")).to_contain_text("busy")
+    phone.tap("Withdraw and erase")
+    phone.see("is erased, and no more is kept")
+    assert raw_consents() == {}

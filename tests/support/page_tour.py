@@ -114,7 +114,8 @@ def tour(phone, stage: StagedWard):
     yield from dialog("file", w("backup.go"), w("file.caution"))
     phone.tap(w("back.manage"), w("models"))
     phone.page.get_by_role("combobox", name=w("tab.wearer")).select_option("rose")
-    yield from screen("models", w("models.shadow"), w("models.stop"))
+    stage.amends["shadow"] = {"shadows": [scored_shadow()]}
+    yield from screen("models", w("models.shadow"), w("models.of", some=7, all=9))
     yield from managed("studies", w("studies.help"))
     yield from dialog("study", w("studies.start"), w("studies.start_text"))
     yield from managed("raw", w("raw.not_kept"))
@@ -141,6 +142,16 @@ def _unsent(phone, stage):
     phone.tap(w("unsent.dismiss"), w("unsent.dismiss"))
     stage.ask("room-12", "assign", wearer="rose")
     phone.see_no(w("changed.follow", wearer="ivy"))
+
+
+def scored_shadow():
+    """As after a week of wear."""
+    score = {"found": 7, "chance": 0.1, "other_per_hour": 1.2, "agreed": 14}
+    label = {"label": "positive", "marked": 9, "answers": 20, "shadow": score}
+    label["in_use"] = score | {"found": 3, "other_per_hour": None}
+    span = {"since": time_text(time.time() - 7 * 86_400), "hours": 31.5, "in_use": ["asymmetry"]}
+    told = {"problem": None, "notice": "", "messages": []}
+    return {"model": "simulated-cnn1d", "labels": [label], **span, **told}
 
 
 def guided_prompt():

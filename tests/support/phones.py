@@ -22,7 +22,9 @@ from tests.support.commands import wait_until
 from tests.support.needs import program
 
 WIDTH, HEIGHT = 390, 800
-_PATIENCE_SECONDS = 60  # a scan and a restore, on a busy machine
+_PATIENCE_SECONDS = int(
+    os.environ.get("EMOEDGE_PATIENCE", 90)
+)  # a scan and a restore, on a busy machine
 _DOUBLE_TAP_SECONDS, _DOUBLE_TAP_PIXELS = 0.75, 30  # a little more than the page's own
 _LOOK_SECONDS = 0.1
 LOCALES = {"en": "en-GB", "de": "de-DE", "ja": "ja-JP"}
@@ -30,7 +32,8 @@ LOCALES = {"en": "en-GB", "de": "de-DE", "ja": "ja-JP"}
 # The control in front that has this name, or else one whose name starts with it.
 _FIND = """(text) => {
     const front = document.querySelector("dialog[open]") ?? document;
-    const nameOf = (node) => node.getAttribute("aria-label") ?? node.textContent.trim();
+    const nameOf = (node) => (node.getAttribute("aria-label") ?? node.textContent)
+        .trim().replaceAll("\\xa0", " ").replaceAll("\\xad", "");
     const named = [...front.querySelectorAll("a, button, label, summary")].filter(
         (node) => node.getClientRects().length && nameOf(node).startsWith(text));
     const usable = (node) => !(node.control ?? node).matches(":disabled, [aria-busy]");
@@ -64,6 +67,22 @@ _FETCH = """async (link) => {
 }"""
 
 
+_QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
+]
+
+
+def launch_chromium(playwright, **options):
+    """The system's own, which then reaches nothing but loopback."""
+    return playwright.chromium.launch(executable_path=program("chromium"), args=_QUIET, **options)
+
+
 class Phone:
     language = "en"
     _last_tap = (-math.inf, (0, 0))
@@ -80,13 +99,13 @@ class Phone:
     def see(self, text):
         with suppress(AssertionError):
             wait_until(lambda: text in self.text(), _PATIENCE_SECONDS, _LOOK_SECONDS)
-        assert text in self.text()
+        assert text in self.text(), f"{text!r} is not in:\n{self.text()}"
         assert not self.run("() => document.documentElement.scrollWidth > innerWidth")
 
     def see_no(self, text):
         with suppress(AssertionError):
             wait_until(lambda: text not in self.text(), _PATIENCE_SECONDS, _LOOK_SECONDS)
-        assert text not in self.text()
+        assert text not in self.text(), f"{text!r} is still there"
 
     def find(self, name):
         with suppress(AssertionError):
@@ -111,10 +130,15 @@ class ChromiumPhone(Phone):
 
     def __init__(self, browser, language="en", **options):
         size = {"width": WIDTH, "height": HEIGHT}
-        options = {"viewport": size, "locale": LOCALES[language], **options}
+        options = {
+            "viewport": size,
+            "locale": LOCALES[language],
+            "ignore_https_errors": True,
+            **options,
+        }
         self.language, self.context = (
             language,
-            browser.new_context(ignore_https_errors=True, **options),
+            browser.new_context(**options),
         )
         self.page, self._faults = self.context.new_page(), []
         self.page.on("pageerror", lambda error: self._faults.append(error))
