@@ -34,11 +34,13 @@ def write_feature_table(stores: Mapping[str, Store], calendar: Calendar, file: T
     """One row for each usable second of each wearer, given by their code name."""
     typical: dict[str, Stretch] = {}
     stored: set[str] = set()
+    extra: dict[str, None] = {}
     for wearer, store in stores.items():
         with reading(store) as tables:
             if stretch := typical_stretch(tables):
                 typical[wearer] = stretch
                 stored.update(name for _, one in stretches(tables) for name in one.body_columns)
+                extra |= dict.fromkeys(name for mark in tables.marks() for name in mark.extra)
     if not typical:
         only = [f"{store.path}: it holds no" for store in stores.values() if len(stores) == 1]
         cause = only[0] if only else "no wearer has any"
@@ -51,13 +53,16 @@ def write_feature_table(stores: Mapping[str, Store], calendar: Calendar, file: T
     bands = [f"{channel}_{band}" for channel in channels for band in BANDS]
     # The trainer takes any name with an underscore for a channel and a band.
     others = [*_ABOUT, *(f"body.{name.replace('_', '-')}" for name in body), *_ABOUT_SIGNAL]
+    others += [f"mark.{name.replace('_', '-')}" for name in extra]
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(text_cell, ["subject", "trial", "label", *bands, *others]))
     rows = lost = 0
     for wearer, stretch in typical.items():
         with reading(stores[wearer]) as tables:
             for one in labelled_seconds(tables, stretch):
-                writer.writerows(_rows(text_cell(wearer), one, channels, body, calendar))
+                cells = _rows(text_cell(wearer), one, channels, body, calendar)
+                for row, given in zip(cells, one.extras, strict=True):
+                    writer.writerow([*row, *(text_cell(given.get(name, "")) for name in extra)])
                 rows += len(one.labels)
             lost += len(tables.damaged) + math.ceil(tables.damaged_seconds(0) / 60)
     return Written(rows, lost)

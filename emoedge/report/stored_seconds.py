@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,8 @@ class Labelled(NamedTuple):
     trials: list[int]
     labels: list[str]
     kinds: list[str]
+    extras: list[Mapping[str, str]]
+    """The other columns of an imported mark."""
 
 
 def typical_stretch(tables: Tables) -> Stretch | None:
@@ -52,10 +54,10 @@ def labelled_seconds(tables: Tables, typical: Stretch) -> Iterator[Labelled]:
         if stretch.channels != typical.channels or not simulated_alike or not kept.any():
             continue
         times = stretch.times[kept]
-        labels, kinds = labeller.labels(recording, times)
+        labels, kinds, extras = labeller.labels(recording, times)
         numbers = [counter.count(recording, *one) for one in zip(times, labels, strict=True)]
         sessions, trials = map(list, zip(*numbers, strict=True))
-        yield Labelled(stretch, kept, sessions, trials, labels, kinds)
+        yield Labelled(stretch, kept, sessions, trials, labels, kinds, extras)
 
 
 class _TrialCounter:
@@ -89,12 +91,16 @@ class _Labeller:
         for mark in marks:
             self._marks[mark.recording].append(mark)
 
-    def labels(self, recording: int, times: Array) -> tuple[list[str], list[str]]:
-        """Each second's label and kind of mark. Of two marks, the later counts."""
+    def labels(
+        self, recording: int, times: Array
+    ) -> tuple[list[str], list[str], list[Mapping[str, str]]]:
+        """Each second's label, kind of mark and other columns. Of two marks, the later counts."""
         labels, kinds = np.full((2, len(times)), "", object)
+        extras = np.full(len(times), {}, object)
         first, last = times.min(), times.max()
         for mark in self._marks[recording]:
             if mark.start <= last and mark.end > first:
                 inside = (times >= mark.start) & (times < mark.end)
                 labels[inside], kinds[inside] = self._renamed.get(mark.label, mark.label), mark.kind
-        return labels.tolist(), kinds.tolist()
+                extras[inside] = mark.extra
+        return labels.tolist(), kinds.tolist(), extras.tolist()

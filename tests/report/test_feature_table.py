@@ -53,7 +53,7 @@ def test_a_row_has_its_time_session_mark_state_and_body_and_the_trainer_reads_th
         body = np.tile([70, 0.25], (60, 1))
         later = replace(tables.latest_stretch(), start=NOON + 86_400.5, body=body)
         tables.add_stretches([replace(later, body_columns=("pulse", "blink_width"))])
-        tables.add_mark(Mark("good", NOON + 40, NOON + 50, kind="guided"))
+        tables.add_mark(Mark("good", NOON + 40, NOON + 50, kind="guided", extra={"Rater": "=Jo"}))
 
     _, rows = export()
 
@@ -63,6 +63,7 @@ def test_a_row_has_its_time_session_mark_state_and_body_and_the_trainer_reads_th
         ["2020-07-01T12:00:45.500+02:00", "1", "guided", "positive", "", ""],
         ["2020-07-02T12:00:00.500+02:00", "2", "", "other", "70.0000", "0.2500"],
     ]
+    assert [rows[index]["mark.Rater"] for index in (0, 45)] == ["", "'=Jo"]
     lines = (tmp_path / "table.csv").read_text().splitlines()
     (tmp_path / "old.csv").write_text("\n".join(",".join(one.split(",")[:23]) for one in lines))
     new, old = (open_pool([tmp_path / name]) for name in ("table.csv", "old.csv"))

@@ -54,7 +54,10 @@ def open_feature_table(table: Table) -> DataSet:
     used = [*SHARED_COLUMNS, *chain(*names)]
     part = Part(table.path, tuple(grid), None, _read, (names,))
     if stored:
-        used += [*_OF_AN_EXPORT, *(name for name in table.header if name.startswith("body."))]
+        used += [
+            *_OF_AN_EXPORT,
+            *(name for name in table.header if name.startswith(("body.", "mark."))),
+        ]
         part = Part(table.path, tuple(grid), _rate_of(table), _read_export, (names, tuple(grid)))
     return DataSet(
         name_of(table.path),
