@@ -147,6 +147,7 @@ if TYPE_CHECKING:
         sensor_named,
         sensors_between,
     )
+    from emoedge.relay.base import RelayBase
     from emoedge.scratch import scratch_folder
     from emoedge.simulation import Mood, SimulatedPerson, mood_gains
     from emoedge.text import parse_json, read_text, safe_cell
@@ -227,6 +228,7 @@ __all__ = [
     "RecentSignal",
     "Recording",
     "RelativePath",
+    "RelayBase",
     "Role",
     "Roster",
     "Selection",
