@@ -197,7 +197,9 @@ def erase(context: ApplianceContext, target: Target, _: Options) -> EraseReply:
     wearer, device = target.wearer, target.device
     if not context.assignments.devices_of(wearer):
         context.wearers.store(wearer)  # a mistyped id must not pass for an erase
-    messages = backups_holding(context, wearer) + _unreached(context.withdrawals.erase(wearer))
+    messages = backups_holding(context, wearer) + unreached_copies(
+        context.withdrawals.erase(wearer)
+    )
     if device and not context.pauses.is_paused(wearer, device):
         messages.append(Message("wearer.still_measured", device=device))
     return with_notice(EraseReply(wearer=wearer, erased=True), messages)
@@ -209,14 +211,14 @@ def withdraw(context: ApplianceContext, target: Target, _: Options) -> WithdrawR
         context.wearers.store(wearer)  # a mistyped id must not pass for a withdrawal
     refused = context.files.refused_writes
     unreached = backups_holding(context, wearer)  # first, while their store says who they are
-    unreached += _unreached(context.withdrawals.withdraw(wearer, target.device, target.now))
+    unreached += unreached_copies(context.withdrawals.withdraw(wearer, target.device, target.now))
     reply = with_notice(WithdrawReply(wearer=wearer, paused=True, erased=True), unreached)
     if context.files.refused_writes > refused:
         reply["saved"] = False
     return reply
 
 
-def _unreached(folders: Sequence[Path]) -> list[Message]:
+def unreached_copies(folders: Sequence[Path]) -> list[Message]:
     return [Message("wearer.copies_unreached", folders=list(folders))] if folders else []
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import Field
 
 from emoedge.actions.context import ApplianceContext
-from emoedge.actions.people import Consent
+from emoedge.actions.people import Consent, unreached_copies, with_notice
 from emoedge.backup.state_folder import node_of
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.names import Name
@@ -51,8 +51,8 @@ def erase_raw(context: ApplianceContext, request: EraseRawRequest) -> KeepRawRep
         context.wearers.erase_file(RawSignal(_store_of(context, request)).path)
     finally:
         context.daemon.refresh()
-    discard_copies(context.state_dir, request.wearer)
-    return {"wearer": request.wearer, "keeping": False}
+    notice = unreached_copies(discard_copies(context.state_dir, request.wearer))
+    return with_notice(KeepRawReply(wearer=request.wearer, keeping=False), notice)
 
 
 def export_raw(context: ApplianceContext, request: RawExportRequest) -> RawExportReply:
@@ -74,6 +74,6 @@ def export_raw(context: ApplianceContext, request: RawExportRequest) -> RawExpor
 
 def _store_of(context: ApplianceContext, request: EraseRawRequest) -> Store:
     store = context.wearers.store(request.wearer)
-    if request.person and request.person != context.person_of(request.wearer):
+    if request.person and context.person_of(request.wearer) not in (None, request.person):
         raise EmoedgeError(code="person_changed", wearer=request.wearer)
     return store

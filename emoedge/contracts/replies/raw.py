@@ -2,8 +2,10 @@
 
 from typing import TypedDict
 
+from emoedge.contracts.replies.people import Noticed
 
-class KeepRawReply(TypedDict):
+
+class KeepRawReply(Noticed):
     wearer: str
     keeping: bool
 
