@@ -148,8 +148,8 @@ class ChoiceMerge:
                 case ["devices", device, "removed"] if device in self._now.configured():
                     pass
                 case ["first-format"]:
-                    # A new install's longer history stays so, unless that would change anyone's.
-                    if text == "3" and not untouched:
+                    # The period of history stays as it was, unless that would change anyone's.
+                    if text in ("2", "3") and not untouched:
                         self.files.write(name, text)
                 case ["devices", device, "paused"] if not self._has_same_wearer(device):
                     pass  # the pause has gone with its wearer

@@ -155,6 +155,7 @@ class _Contents:
         """Say in the manifest whose it is, and how complete."""
         coverage = Coverage(
             people=tuple(one.identity for one in self.tokens.values()),
+            departed=() if wearer else tuple(sorted(identities.departed(self._context.files))),
             one_wearer=wearer is not None,
             parts_left_out=len(self.left_out),
             minutes_lost=self.minutes_lost,

@@ -119,6 +119,9 @@ def holding(
     except EmoedgeError:
         schedule = None
     theirs = [one for one in ledger.entries if one.people and person in (None, *one.people)]
+    if person is None and theirs:  # thinning keeps the last backup of whoever it cannot tell left
+        first, last = day(theirs[0].time), day(theirs[-1].time)
+        return [Message("nightly.may_hold", first=first, last=last)]
     nightly = ledger.nightly(schedule.folder) if schedule else []
     if schedule and (thinned := [one for one in nightly if one in theirs]):
         nights = max(schedule.keep - nightly.index(thinned[0]), 1)

@@ -47,6 +47,8 @@ class Coverage(Options):
 
     people: tuple[str, ...] = ()
     """The random identity of each person in it."""
+    departed: tuple[str, ...] = ()
+    """Those of people who were erased, so that a spare unit goes on thinning out their backups."""
     one_wearer: bool = False
     parts_left_out: int = 0
     minutes_lost: int = 0
@@ -56,7 +58,7 @@ class Coverage(Options):
         return (
             self.parts_left_out <= earlier.parts_left_out
             and self.minutes_lost <= earlier.minutes_lost + _SLIGHT_LOSS
-            and set(earlier.people) <= set(self.people) | departed
+            and set(earlier.people) <= {*self.people, *self.departed, *departed}
         )
 
 

@@ -88,6 +88,33 @@ def test_the_last_backup_of_someone_outlasts_any_number_without_them(home, here,
         assert home.problems() == ["nightly.incomplete", "nightly.too_old"]
 
 
+def test_a_withdrawal_of_a_damaged_store_promises_no_deletion(home, here):
+    home.pass_nights(1, 2)
+    here.wearers.store("ada").path.write_bytes(b"rubbish" * 1000)
+    reply = ask_of_wearer(here, Request.parse("withdraw", {"wearer": "ada"}))
+    assert [one["code"] for one in reply["messages"]] == ["nightly.may_hold"]
+
+
+def test_a_spare_unit_thins_out_whoever_withdrew_before_it_took_over(home, here, there, stick):
+    home.pass_nights(1)
+    ask_of_wearer(here, Request.parse("withdraw", {"wearer": "ada"}))
+    home.pass_nights(2)
+    act(there, "restore", file=max(stick.iterdir()))
+    act(there, "set_backups", folder=stick, keep=3)
+    for day in (3, 4):
+        home.set(day)
+        back_up_tonight(there)
+    assert home.days_kept() == [2, 3, 4]
+
+
+def test_an_upgraded_home_keeps_its_period_on_a_new_card(here, there, tmp_path):
+    here.files.write("first-format", "2")
+    act(here, "backup", out=tmp_path / "all.zip")
+    act(there, "restore", file=tmp_path / "all.zip")
+    assert there.periods() == here.periods()
+    assert there.periods().history_days == 30
+
+
 def test_a_withdrawal_says_which_backups_hold_the_person_and_that_comes_true(
     home, here, stick, tmp_path
 ):
