@@ -3,6 +3,7 @@
 import itertools
 import re
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -11,6 +12,7 @@ from pydantic import Field
 from emoedge.actions.checks import json_lines
 from emoedge.actions.context import ApplianceContext
 from emoedge.actions.people import with_notice
+from emoedge.actions.relays import scan_everywhere
 from emoedge.actions.settings import SettingsDraft, edited_settings, running_setup
 from emoedge.config import DeviceConfig, Setup
 from emoedge.config.settings import MOST_DEVICES, SOURCE, AddedDevice, DeviceName, Text
@@ -57,11 +59,13 @@ class PulseRequest(RemoveRequest):
 def scan(context: ApplianceContext, request: ScanRequest) -> ScanReply:
     setup = running_setup(context)
     known = {setup.address_of(device.id) for device in setup.config.device} - {None}
-    found = json_lines(
+    own_scan = partial(
+        json_lines,
         ["scan", "--json", f"--seconds={request.seconds}"],
         request.seconds + _START_SECONDS,
         EmoedgeError(code="scan_failed"),
     )
+    found = scan_everywhere(context, request.seconds, own_scan)
     for row in found:
         # The file may give a headband's name for its address.
         row["added"] = bool(known & {row["address"].upper(), (row["name"] or "").upper()})

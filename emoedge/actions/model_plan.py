@@ -108,15 +108,9 @@ def load_model(
             common_average=device.common_average or manifest.common_average,
         )
     if manifest.basis == "simulated" and live and not device.allow_simulated_model:
-        raise EmoedgeError(
-            f"model {manifest.name!r} was trained on simulated data and says nothing about a "
-            "person; choose another, or set allow_simulated_model = true to test the wiring"
-        )
+        raise EmoedgeError(code="simulated_model", model=manifest.name)
     if manifest.training.get("origin") == "simulated" and manifest.basis == "personal" and live:
-        raise EmoedgeError(
-            "the personal model learnt from simulated signal and says nothing about a person; "
-            "roll it back, or mark moments on this headband for a new one"
-        )
+        raise EmoedgeError(code="simulated_personal_model")
     model = Model(bundle, library.registry, device.min_confidence)
     observer_for(model, source)
     # At the start, a classifier that fails should cost its own device and not the daemon.

@@ -89,8 +89,9 @@ def ask_of_appliance(context: ApplianceContext, request: Request) -> Reply:
     action = request.action
     if action.scope is not Scope.APPLIANCE:  # a question about all wearers
         return action.perform(context, Target(None, None, request.asked_at), request.arguments)
-    key = request.receipt_key(None)
-    return _once(context, request, key, None, lambda: action.perform(context, request.arguments))
+    # A receipt that is about a wearer goes with them.
+    key, wearer = request.receipt_key(None), getattr(request.arguments, "wearer", None)
+    return _once(context, request, key, wearer, lambda: action.perform(context, request.arguments))
 
 
 def _by_name(context: ApplianceContext, wearer: str, request: Request, key: str | None) -> Target:
@@ -126,7 +127,8 @@ def _once(
 
 
 def _perform(context: ApplianceContext, target: Target, request: Request) -> Reply:
-    if request.person and request.person != context.person_of(target.known_wearer):
+    # A store that cannot be read names nobody, and must never be why a pause is refused.
+    if request.person and context.person_of(target.known_wearer) not in (None, request.person):
         raise EmoedgeError(code="person_changed", wearer=target.known_wearer)
     try:
         perform = partial(request.action.perform, context, target, request.arguments)

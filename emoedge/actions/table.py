@@ -211,6 +211,7 @@ _ACTIONS = (
                  "switch a headband's pulse sensor"),
     _for_manager("remove_device", "devices:remove_device", CHANGES,
                  "remove a headband; its wearer's data stay"),
+    _for_manager("relays", "relays:relays", READS, "the relays, and where each headband was heard"),
     _for_manager("set_broker", "broker:set_broker", CHANGES, "set the MQTT broker"),
     _for_manager("remove_broker", "broker:remove_broker", CHANGES,
                  "stop using it, and clear our retained topics"),

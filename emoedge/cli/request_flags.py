@@ -12,7 +12,7 @@ from emoedge.actions.table import Action
 from emoedge.cli.running import Parser
 
 # For clients that are far away, or that have one topic for two things.
-_NO_FLAG = {"person", "paused", "at", "within_days", "same", "attested_by"}
+_NO_FLAG = {"person", "paused", "at", "within_days", "same", "keep_name", "attested_by"}
 _FLAGS = {"activities": "activity"}
 _METAVARS = {
     "wearer": "ID",

@@ -27,6 +27,7 @@ from emoedge.daemon.wearer_service import WearerService
 from emoedge.journal import recover
 from emoedge.models.model import Model
 from emoedge.registry import Registry
+from emoedge.relay.base import RelayBase
 from emoedge.worker import run_apart
 
 log = logging.getLogger(__name__)
@@ -47,7 +48,8 @@ class Supervisor:
     def __init__(
         self, read_setup: Callable[[], Setup], registry: Registry, state_dir: Path | None = None
     ) -> None:
-        self._read_setup = read_setup
+        self.relays = RelayBase(self.reload)
+        self._read_setup = lambda: self.relays.completed(read_setup())
         setup = read_setup()
         self.state_dir = state_dir or setup.config.data_folder
         if recover(self.state_dir):  # a restore was cut short, and may have brought settings
@@ -64,6 +66,7 @@ class Supervisor:
         self._library = self._service.context.library
         self._service.context.sink_problem = self._sinks.problem
         self.attention = self._service.context.attention = Desk(self.state_dir, self._emit)
+        self._service.context.relays = self.relays
         self._router = RequestRouter(
             self._devices, self._service, lambda: self._setup.source_options
         )
@@ -95,6 +98,8 @@ class Supervisor:
                 async with asyncio.TaskGroup() as tasks:
                     jobs = self._do_chores(), self._reload_on_signal(), self._feed_watchdog()
                     background = [tasks.create_task(job) for job in jobs]
+                    silent = partial(self.attention.report, "relay_silent")
+                    background.append(tasks.create_task(self.relays.watch(self.state_dir, silent)))
                     await self._stopped.wait()
                     for task in background:
                         task.cancel()
@@ -147,6 +152,7 @@ class Supervisor:
             self._loop.call_soon_threadsafe(self._emit, event)
 
     def _announce(self) -> None:
+        self.relays.follow({id: device.paused for id, device in self._devices.items()})
         # A device that is being restarted must not look removed, or a hub would forget it.
         if not self._stopped.is_set() and self._devices.keys() == self._setup.source_options.keys():
             self._emit(Roster(tuple(self._devices[d.id].info for d in self._setup.config.device)))
@@ -164,7 +170,9 @@ class Supervisor:
         wearers |= {one.id: self._service.attach(one, loaded[one.id][0].info) for one in new}
         await _wait_at_most(self._service.configure(self._setup, wearers), _FIRST_LOOK_SECONDS)
         for config in new:
-            device = Device(wearers[config.id], *loaded[config.id], self._library, self._hooks)
+            source, model = loaded[config.id]
+            source = self.relays.adopt(config, self._setup.source_options[config.id], source)
+            device = Device(wearers[config.id], source, model, self._library, self._hooks)
             self.attention.attach(config.id, device.attention)
             self._devices[config.id] = device
             self._tasks[config.id] = asyncio.create_task(device.run())

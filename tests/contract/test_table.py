@@ -120,6 +120,23 @@ def test_a_request_for_one_person_never_reaches_a_namesake(served):
     assert len(served.call("wearers")["wearers"]) == 1
 
 
+def test_a_damaged_store_never_stops_a_pause(served):
+    served.call("enrol")
+    person = served.call("learning")["person"]
+    for file in (served.state_dir / "wearers/rose").glob("wearer.db*"):
+        file.write_bytes(b"damaged" * 1000)
+    assert served.call("pause", query="wearer=rose", person=person)["paused"]
+    served.card(paused=True)
+
+
+def test_a_managers_receipt_about_a_wearer_goes_with_them(served):
+    served.call("enrol")
+    asked = {"wearer": "rose", "request_id": "one"}
+    served.call("start_study", **asked)
+    served.call("withdraw", wearer="rose")
+    assert served.call("start_study", **asked, status=400)["code"] == "done_and_erased"
+
+
 def test_the_shared_token_cannot_undo_beyond_its_week(served, monkeypatch):
     clock = Clock(monkeypatch)
     served.call("enrol")

@@ -8,14 +8,15 @@ import pytest
 from emoedge.api import ACTIONS
 from tests.support.page import TOKEN, Stage
 
-ANYONE, SHARED, LOCAL, CARER, MANAGER = range(5)
+ANYONE, SHARED, LOCAL, CARER, MANAGER, RELAY = range(6)  # no phone is ever a relay
 OWN, OTHER = "/api/devices/x", "/api/nodes/x/devices/x"
 RELEASED = "pause resume enrol assign mark undo train rollback calibrate"  # the token gains none
 LEAST_ROLE = {
     (method, f"{prefix}/{name}"): role
     for role, method, prefix, names in [
         (ANYONE, "GET", "", "static/x files/x authority.crt api/trust"),
-        (ANYONE, "POST", "/api", "sign-in"),
+        (ANYONE, "POST", "/api", "sign-in relay/join"),
+        (RELAY, "GET", "/api", "relay/stream"),
         (SHARED, "GET", "/api", "devices ward"),
         (SHARED, "GET", OWN, "learning timeline days"),
         (SHARED, "POST", OWN, f"{RELEASED} answer"),
@@ -95,7 +96,10 @@ def test_each_caller_reaches_what_their_role_allows_and_no_more(options, caller,
             if role >= LEAST_ROLE[method.replace("HEAD", "GET"), path]:
                 assert status in (200, 400, 404, 415), (method, path)  # the body is only {}
             else:
-                assert status == (401 if role == ANYONE else 403), (method, path)
+                assert status == (401 if role == ANYONE or "/relay/" in path else 403), (
+                    method,
+                    path,
+                )
                 assert stage.requests == stage.managed == []
             assert role == MANAGER or not stage.managed
 

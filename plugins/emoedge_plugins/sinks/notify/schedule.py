@@ -49,6 +49,12 @@ class Schedule:
             self.told[need.key] = need.since, self.times_told(need) + 1
             self._told_at[need.key] = now
 
+    def forget_ended(self, needs: Iterable[Need]) -> bool:
+        """Whether any had ended. What is stored must not outlast the need, or its wearer."""
+        ended = self.told.keys() - {need.key for need in needs}
+        self.told = {key: one for key, one in self.told.items() if key not in ended}
+        return bool(ended)
+
     def _is_due(self, need: Need, now: float) -> bool:
         times, options = self.times_told(need), self._options
         if need.kind in _ONCE:

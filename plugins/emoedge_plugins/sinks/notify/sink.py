@@ -3,11 +3,13 @@
 import hashlib
 import json
 import logging
+import re
 import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from emoedge.api import (
@@ -33,6 +35,7 @@ log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 1.0  # needs change by the second, and those of one second share a message
 _LONGEST_WAIT = 300.0  # seconds between tries at a service that is down
+_STARTING_SECONDS = 60.0  # by then every need from before a restart has been reported again
 _STALLED_SECONDS = 60.0  # a headband gives a state each second, even without signal
 _RANK = {kind: rank for rank, kind in enumerate(map(str, ATTENTION))}
 
@@ -99,10 +102,13 @@ class NotifySink:
         with suppress(OSError, EmoedgeError, AttributeError, TypeError, ValueError):
             stored = parse_json(file.read_bytes()).items()
             told = {key: (str(since), int(times)) for key, (since, times) in stored}
-        schedule = Schedule(self._options, told, time.monotonic())
+        schedule = Schedule(self._options, told, started := time.monotonic())
         backoff, retry_at, failed = Backoff(longest=_LONGEST_WAIT), 0.0, set[Need]()
         while not self._closed.wait(_LOOK_SECONDS):
-            if not (needs := self._needs()):
+            needs = self._needs()
+            if time.monotonic() - started > _STARTING_SECONDS and schedule.forget_ended(needs):
+                _store(file, schedule)
+            if not needs:
                 continue
             time_of_day = f"{datetime.now(home_zone(self._appliance.state_dir)):%H:%M}"
             due = schedule.due(needs, time.monotonic(), time_of_day)
@@ -113,8 +119,7 @@ class NotifySink:
                 schedule.note_told(due, time.monotonic())
                 backoff.reset()
                 failed = set()
-                with suppress(OSError):  # `disk` tells of that
-                    write_atomically(file, json.dumps(schedule.told).encode(), private=True)
+                _store(file, schedule)
             else:
                 retry_at, failed = time.monotonic() + backoff.next(), set(due)
 
@@ -137,12 +142,19 @@ class NotifySink:
             self._closed.wait(60 * self._options.heartbeat_minutes)
 
 
+def _store(file: Path, schedule: Schedule) -> None:
+    with suppress(OSError):  # `disk` tells of that
+        write_atomically(file, json.dumps(schedule.told).encode(), private=True)
+
+
 def _name(info: DeviceInfo) -> str:
     """The headband's name, unless someone has put its wearer's into it."""
     secrets = (info.wearer.name, info.wearer.id) if info.wearer else ()
     words = {word for one in secrets if one and one != info.id for word in one.casefold().split()}
     name = info.name or info.id
-    return info.id if any(len(word) > 1 and word in name.casefold() for word in words) else name
+    # As a whole word, so that Ed's "Bed 3" keeps its name. Japanese has no spaces to go by.
+    patterns = (rf"(?<![a-z]){re.escape(word)}s?(?![a-z])" for word in words if len(word) > 1)
+    return info.id if any(re.search(one, name.casefold()) for one in patterns) else name
 
 
 def _line(need: Need, again: bool) -> Message:

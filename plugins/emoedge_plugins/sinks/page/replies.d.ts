@@ -30,6 +30,7 @@ export interface Replies {
   rename_device: RenameDeviceReply;
   set_pulse: PulseReply;
   remove_device: DeviceReply;
+  relays: Relays;
   set_broker: BrokerSet;
   remove_broker: BrokerRemoved;
   test_broker: Findings;
@@ -382,6 +383,14 @@ export interface GuidedSession {
   message: MessageDict;
 }
 
+export interface HeadbandPlace {
+  device: string;
+  name: string | null;
+  streaming: boolean;
+  last_heard: string | null;
+  relay: string | null;
+}
+
 export interface HomeAttention {
   kind: string;
   since: string;
@@ -426,6 +435,8 @@ export interface Invited {
 }
 
 export interface KeepRawReply {
+  notice?: string;
+  messages?: MessageDict[];
   wearer: string;
   keeping: boolean;
 }
@@ -681,6 +692,23 @@ export interface Refusal {
   error: string;
   code: string;
   params: Record<string, any>;
+}
+
+export interface RelayRow {
+  id: string;
+  name: string;
+  connected: boolean;
+  last_heard: string | null;
+  version: string | null;
+  problem: string | null;
+  problem_message: MessageDict | null;
+  devices: string[];
+}
+
+export interface Relays {
+  version: string;
+  relays: RelayRow[];
+  headbands: HeadbandPlace[];
 }
 
 export interface RenameDeviceReply {

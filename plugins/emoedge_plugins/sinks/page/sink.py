@@ -24,6 +24,7 @@ from emoedge_plugins.sinks.page.listening import (
 from emoedge_plugins.sinks.page.manager_routes import ManagerRoutes
 from emoedge_plugins.sinks.page.options import PageOptions
 from emoedge_plugins.sinks.page.phone_routes import PhoneRoutes
+from emoedge_plugins.sinks.page.relay_routes import RelayRoutes
 from emoedge_plugins.sinks.page.router import application
 from emoedge_plugins.sinks.page.static_routes import static_routes
 from emoedge_plugins.sinks.page.transfers import Transfers
@@ -60,6 +61,7 @@ class PageSink:
         guard = Guard(self._options, access)
         routes = [
             *static_routes(),
+            *RelayRoutes(appliance, access, connections).routes(),
             *CarerRoutes(appliance, self._board, self._neighbours, access).routes(),
             *PhoneRoutes(appliance.state_dir, access, guard, lambda: self._own_cert_file).routes(),
             *ManagerRoutes(
