@@ -59,6 +59,8 @@ class EnrolRequest(Options):
     attested_by: PersonName | None = None
     """Who says that there is consent, where its details cannot be typed, as at a hub's button."""
     name: PersonName | None = None
+    keep_name: bool = False
+    """For an asker who may name a newcomer, but rename nobody."""
 
 
 class AssignRequest(Options):
@@ -120,7 +122,7 @@ def enrol(context: ApplianceContext, target: Target, request: EnrolRequest) -> E
             # Due for review at once, so that somebody is asked for the details.
             attested = {"by": request.attested_by, "basis": "attested"}
             tables.set_fact("consent", attested | {"review_on": str(context.today())} | when)
-        if request.name:
+        if request.name and not (request.keep_name and tables.name):
             tables.set_name(request.name)
     return _about(context, target.wearer, target.device)
 
