@@ -155,7 +155,7 @@ _ACTIONS = (
            urgent=True, command="wearer"),
     Action("enrol", "people:enrol", Role.SHARED,
            "start keeping a wearer's data, or renew their consent",
-           asks_ward=True, command="wearer"),
+           asks_ward=True, without_code={"keep_name": True}, command="wearer"),
     Action("assign", "people:assign", Role.SHARED, "hand a headband to another wearer",
            meant_by="holder", asks_ward=True, command="device wearer"),
     Action("set_name", "people:set_name", Role.CARER,

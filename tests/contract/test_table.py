@@ -137,6 +137,12 @@ def test_a_managers_receipt_about_a_wearer_goes_with_them(served):
     assert served.call("start_study", **asked, status=400)["code"] == "done_and_erased"
 
 
+def test_the_shared_token_names_a_newcomer_but_renames_nobody(served):
+    for name in ("Rose", "Another"):
+        assert served.call("enrol", key=TOKEN, name=name, keep_name=False)["wearer_name"] == "Rose"
+    assert served.call("enrol", name="Rosa")["wearer_name"] == "Rosa"
+
+
 def test_the_shared_token_cannot_undo_beyond_its_week(served, monkeypatch):
     clock = Clock(monkeypatch)
     served.call("enrol")
