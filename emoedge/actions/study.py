@@ -117,7 +117,7 @@ def end_study(context: ApplianceContext, request: EndStudyRequest) -> StudyReply
 
 
 def _store(context: ApplianceContext, request: EndStudyRequest) -> Store:
-    if request.person and request.person != context.person_of(request.wearer):
+    if request.person and context.person_of(request.wearer) not in (None, request.person):
         raise EmoedgeError(code="person_changed", wearer=request.wearer)
     return context.wearers.store(request.wearer)
 
