@@ -20,7 +20,12 @@ def stage_checks(stage: StagedWard):
         finding(Message("checkup.device_missing", name=name), f"a remedy{stage.typed}"),
     ]
     found = {"name": f"Muse-4F2A{stage.typed}", "address": "00:55:DA:00:4F:2A", "rssi": -60}
+    heard = time_text(time.time() - 600)
+    relay = {"id": "1", "name": f"居間{stage.typed}", "connected": False, "last_heard": heard}
+    relay |= {"version": "0.2", "problem": None, "problem_message": None, "devices": []}
+    place = {"device": "room-2", "name": name, "streaming": False, "last_heard": heard}
     stage.replies |= {
+        "relays": {"version": "0.3", "relays": [relay], "headbands": [place | {"relay": "居間"}]},
         "scan": {"found": [{**found, "added": False, "linked": False}]},
         "doctor": {"ok": False, "findings": findings},
         "test_broker": {"ok": False, "findings": findings[1:]},
@@ -93,6 +98,9 @@ def tour(phone, stage: StagedWard):
     yield from dialog("name", w("headbands.rename"), w("headbands.name_hint"))
     yield from dialog("pulse", w("pulse.on"), w("pulse.cost"))
     yield from dialog("confirm", w("remove"), w("headbands.remove_text"))
+    yield from managed("relays", w("relays.places"))
+    phone.type(w("relays.where"), f"食堂{stage.typed}")
+    yield from dialog("relay-code", w("phones.make_code"), w("relays.commands"))
     phone.tap(w("back.manage"), w("phones"))
     phone.type(w("phones.whose"), f"夜勤{stage.typed}")
     yield from dialog("code", w("phones.make_code"), w("phones.code_once"))

@@ -13,11 +13,13 @@ import { notifications } from "./notifications/notifications.js";
 import { people } from "./people/people.js";
 import { phones } from "./phones/phones.js";
 import { raw } from "./raw/raw.js";
+import { relays } from "./relays/relays.js";
 import { studies } from "./studies/studies.js";
 
 /** Each has a folder, an element `manage-NAME`, and the words `NAME` and `NAME.about`. */
 const SCREENS = {
   headbands,
+  relays,
   phones,
   people,
   studies,

@@ -17,7 +17,7 @@ let offered = "";
 
 async function load() {
   const { phones, invitations } = await api.get("manager/", "phones");
-  rows = [...phones, ...invitations];
+  rows = [...phones, ...invitations].filter(({ role }) => role !== "relay");
   fill("phone-list", ...rows.map(row));
   const newcomer = phones.find(({ id }) => id === offered);
   if (!newcomer) return;
@@ -46,7 +46,7 @@ function row(/** @type {Row} */ one) {
 
 onSubmit(form, async (fields) => {
   const [name, role] = [fields.text("name"), fields.text("role")];
-  const made = await api.post("manager/", "invite", { name, role });
+  const made = await api.manage("invite", { name, role });
   form.reset();
   offered = made.id;
   fill("code-title", t("phones.code_for", { name, role: roleName(role) }));
