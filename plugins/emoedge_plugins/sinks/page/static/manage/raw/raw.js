@@ -3,7 +3,7 @@ import * as api from "../../shared/api.js";
 import { consentFrom, consentSummary, offerConsent } from "../../shared/consent-form.js";
 import { confirmFirst, onRowTap, onTap, openDialog } from "../../shared/controls.js";
 import { buttons, entry, fill, fillList, line, rowButton, show } from "../../shared/dom.js";
-import { notify, warnOf } from "../../shared/notice.js";
+import { notify, report, warnOf } from "../../shared/notice.js";
 import { fullName } from "../../shared/states.js";
 import { dateOf, duration } from "../../shared/time.js";
 import { facts, number, t } from "../../shared/words.js";
@@ -74,8 +74,7 @@ onRowTap("raw-list", {
     confirmFirst(
       { title, text: t("raw.erase_text"), button: t("people.withdraw_go") },
       async () => {
-        await api.manage("erase_raw", whom);
-        notify(t("raw.erased", { name }));
+        report(t("raw.erased", { name }), await api.manage("erase_raw", whom));
         await load().catch(warnOf);
       },
     );
