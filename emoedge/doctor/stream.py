@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from emoedge.contracts.signal import Chunk, Source, Status
-from emoedge.dsp.cutting import Cutter
-from emoedge.dsp.quality import Assessed, QualityGate
+from emoedge.dsp.observing import Assessor
+from emoedge.dsp.quality import Assessed
 
 _FEWEST_ARRIVALS = 10  # for a line through them to say how sure it is
 
@@ -25,7 +25,7 @@ class StreamMonitor:
         self._news = asyncio.Event()
 
     async def run(self) -> None:
-        cutter, gate = Cutter(self._source.info), QualityGate(self._source.info)
+        assessor = Assessor(self._source.info)
         stream: Any = self._source.stream()
         async with aclosing(stream) if hasattr(stream, "aclose") else nullcontext():
             async for event in stream:
@@ -36,7 +36,7 @@ class StreamMonitor:
                     self.status.update(event.values)
                 elif isinstance(event, Chunk):
                     self._note_arrival(event.index + len(event.eeg))
-                    self.seconds += map(gate.assess, cutter.push(event))
+                    self.seconds += assessor.push(event)
                     self._news.set()
 
     async def next_seconds(self, count: int, wait: float) -> list[Assessed]:

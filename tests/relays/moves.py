@@ -18,6 +18,7 @@ import time
 from contextlib import ExitStack, suppress
 from itertools import pairwise
 from pathlib import Path
+from urllib.error import URLError
 
 from tests.support.broker import Broker, Subscriber
 from tests.support.captures import ATHENA_WORN, CLASSIC
@@ -34,7 +35,6 @@ HEADBANDS = {
     "classic": ("00:55:DA:00:00:01", CLASSIC),
     "athena": ("00:55:DA:00:00:02", ATHENA_WORN),
 }
-STILL = 0.83  # degrees a second, which only the fake classic headband gives
 
 
 def shell(command):
@@ -99,13 +99,21 @@ def moves(rounds, folder, stack):
     home = stack.enter_context(Home(folder, *devices, host="0.0.0.0", port=broker.port))
     phone, rooms, chance = Phone(home.url), [Room(home, 1), Room(home, 2)], random.Random(0)
     phone.sign_in(home.access.invite("Office", "manager"))
+
+    def told():
+        try:
+            return phone.get("relays")
+        except URLError:  # the certificate is renewed for the new addresses, which relays outlast
+            phone._opener = Phone(home.url)._opener
+            return phone.get("relays")
+
     took = {"walk": [], "partition": []}
 
     def back_after(device, room, began):
         """The seconds until its first state with signal through that room's relay."""
 
         def is_there():
-            (place,) = [one for one in phone.get("relays")["headbands"] if one["device"] == device]
+            (place,) = [one for one in told()["headbands"] if one["device"] == device]
             return place["streaming"] and place["relay"] == room.name
 
         wait_until(is_there, 120, pause=0.25)
@@ -126,9 +134,7 @@ def moves(rounds, folder, stack):
         return wait_until(first, 120, pause=0.25) - began
 
     for number in range(rounds + 1):
-        wait_until(
-            lambda: all(one["connected"] for one in phone.get("relays")["relays"]), 120, 0.25
-        )
+        wait_until(lambda: all(one["connected"] for one in told()["relays"]), 120, 0.25)
         time.sleep(chance.uniform(0.5, 2))
         cut = chance.choice(rooms) if number and number % 4 == 0 else None
         places = dict(zip(HEADBANDS, rooms if number % 2 else rooms[::-1], strict=True))
@@ -144,9 +150,7 @@ def moves(rounds, folder, stack):
             if left is cut:
                 took["partition"].append(back_after(device, room, began.pop(device)))
                 left.link.cut = False
-                wait_until(
-                    lambda: all(r["connected"] for r in phone.get("relays")["relays"]), 120, 0.25
-                )
+                wait_until(lambda: all(r["connected"] for r in told()["relays"]), 120, 0.25)
         for device, since in began.items():
             took["walk"] += [back_after(device, places[device], since)] * bool(number)
         print(
@@ -167,7 +171,7 @@ def moves(rounds, folder, stack):
         result["states"] += len(states)
         result["out_of_step"] += sum(b["offset"] != a["offset"] + 1 for a, b in pairwise(states))
         turning = [(state["body"] or {}).get("movement") for state in states]
-        still = [abs(one - STILL) < 0.03 for one in turning if one is not None]
+        still = [one == 0 for one in turning if one is not None]  # only the fake classic one is
         result[f"{device}_seconds"] = len(still)
         result["wrong_person"] += still.count(device != "classic")
     result["tracebacks"] = sum(

@@ -1,4 +1,4 @@
-"""Three days of signal on eight simulated headbands, and four more on the radio, under faults."""
+"""Three days of signal on eight simulated headbands under faults, with four Muses, two by relay."""
 
 import argparse
 import json
@@ -7,7 +7,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -15,16 +15,18 @@ from typing import Any
 
 import psutil
 
-from bench.speed.live import daemon_in, headbands, scratch_broker
+from bench.speed.live import headbands, scratch_broker
 from tests.support.broker import Subscriber
 from tests.support.captures import ATHENA_WORN, CLASSIC
 from tests.support.commands import wait_until
 from tests.support.fake_bluez import FakeBluez
 from tests.support.plugins import install_unruly, set_fault
+from tests.support.relays import Home, Network
 
 _NOT_BACK = ("no_signal", "packet_loss", "warming_up", "model_error", "paused")
 _STALE_SECONDS = 2.5
 _RECOVERY_SECONDS = 10
+_CALM_SECONDS = 65  # the log holds a repeated line back for a minute, on a thread of its own
 _MODELS = ("simulated-cnn1d", "simulated-pu-forest", "asymmetry")
 
 Fault = Callable[[], AbstractContextManager[None]]
@@ -94,13 +96,17 @@ class Faults:
             )
         return found
 
-    def of_radio(self, address: str) -> dict[str, Fault]:
+    def of_relay(self, network: Any) -> dict[str, Fault]:
+        cut = partial(setattr, network, "cut")
+        return {"relay cut off": partial(_between, partial(cut, True), partial(cut, False))}
+
+    def of_radio(self, bluez: Any, address: str) -> dict[str, Fault]:
         def setting(name: str, value: object) -> Fault:
-            change = partial(self._bluez.set, address)
+            change = partial(bluez.set, address)
             return partial(_between, lambda: change(**{name: value}), lambda: change(**{name: 0}))
 
         return {
-            "link drops": partial(_between, partial(self._bluez.drop, address)),
+            "link drops": partial(_between, partial(bluez.drop, address)),
             "headband off": setting("off", True),
             "headband silent": setting("silent", True),
             "packets lost": setting("lose", 0.3),
@@ -167,24 +173,35 @@ def soak(hours: float, least_faults: int, speed: float) -> dict[str, Any]:
     simulated = [_simulated(number, speed) for number in range(8)]
     names = [device["id"] for device in simulated + on_radio]
     witness, chance, injected = Witness(), random.Random(0), Counter[str]()
-    with scratch_broker() as (folder, broker), FakeBluez(radios) as bluez, ExitStack() as running:
-        (models := folder / "state/models").mkdir(parents=True)
-        (models / "damaged.emomodel").write_bytes(b"PK")
+    with scratch_broker() as (folder, broker), ExitStack() as running:
+        bluez, far = (running.enter_context(FakeBluez(two)) for two in (radios[:2], radios[2:]))
         subscriber = Subscriber(broker.port, "emoedge/+/+/state")
         subscriber.heard = witness.heard
-        env = bluez.environment | install_unruly(folder)
-        daemon = daemon_in(folder, broker.port, *simulated, *on_radio, env=env, sink={"unruly": {}})
+        env, sink = bluez.environment | install_unruly(folder), {"unruly": dict[str, Any]()}
+        home = Home(folder, *simulated, *on_radio, port=broker.port, env=env, sink=sink)
+        (models := home.state_dir / "models").mkdir(parents=True)
+        (models / "damaged.emomodel").write_bytes(b"PK")
         running.enter_context(subscriber)
-        running.enter_context(daemon)
+        network = running.enter_context(closing(Network(home.port)))
+        daemon = running.enter_context(home).daemon
+        relay = home.relay("far", url=network.url, env=far.environment)
         faults = Faults(folder, broker, bluez, daemon, subscriber.client)
         witness.recovery(names)
         for name in names:
             faults.enrol(name)
         own = [faults.of_simulated(device["id"]) for device in simulated]
-        own += [faults.of_radio(radio["address"]) for radio in radios]
-        common = faults.of_appliance(witness)
+        for radio, one in zip(radios, (bluez, bluez, far, far), strict=True):
+            own.append(faults.of_radio(one, radio["address"]))
+        common = faults.of_appliance(witness) | faults.of_relay(network)
         process, start, before = psutil.Process(daemon.process.pid), time.time(), None
         recoveries: list[float] = []
+
+        def footprints() -> dict[str, Any]:
+            at_once = process.num_threads()
+            time.sleep(_CALM_SECONDS)
+            both = {"base": process, "relay": psutil.Process(relay.process.pid)}
+            calm = {name: _footprint(one) for name, one in both.items()}
+            return {**calm, "threads_before_calm": at_once, "hours": least_hours()}
 
         def least_hours() -> float:
             return min(witness.signal_seconds[device["id"]] for device in simulated) / 3600
@@ -201,14 +218,14 @@ def soak(hours: float, least_faults: int, speed: float) -> dict[str, Any]:
                 time.sleep(chance.uniform(1, 6))
             recoveries.append(witness.recovery(names))
             if before is None and turn >= len(common):  # every library has been loaded by now
-                before = _footprint(process) | {"hours": least_hours()}
+                before = footprints()
             progress = (
                 f"{least_hours():.1f} h, {injected.total()} faults, back in {recoveries[-1]:.1f} s"
             )
             print(progress, f"{_own_megabytes(process):.1f} MB", file=sys.stderr)
             if recoveries[-1] > _RECOVERY_SECONDS:
                 print("  after:", *(name for name, _ in struck), sep=", ", file=sys.stderr)
-        after = _footprint(process) | {"hours": least_hours()}
+        after = footprints()
         return {
             "minutes": (time.time() - start) / 60,
             "faults": injected.total(),
@@ -237,8 +254,11 @@ def main() -> int:
     passed = (
         result["exit_status"] == result["doubled"] == result["stale"] == 0
         and result["longest_recovery"] <= _RECOVERY_SECONDS
-        and after["megabytes"] - before["megabytes"] < 5
-        and after["descriptors"] <= before["descriptors"]
+        and all(
+            after[process][what] - before[process][what] <= allowed
+            for process in ("base", "relay")
+            for what, allowed in (("megabytes", 5), ("descriptors", 0), ("threads", 0))
+        )
     )
     return 0 if passed else 1
 
