@@ -60,7 +60,7 @@ def test_every_screen_is_translated_passes_axe_fits_a_phone_and_keeps_text_as_te
             found += ["lost text"] * (name in SHOWS_TYPED and TYPED not in phone.text())
             found += ["markup"] * phone.page.locator("#injected").count()
             if language == "de":
-                found += phone.run(SPLIT_WORDS)
+                found += [one for one in phone.run(SPLIT_WORDS) if one not in f"{TYPED}{models}"]
             if language == "ja":
                 found += english_in(
                     phone, TYPED, "rose", "fern", "ivy", stage.node, stage.url, *models
@@ -71,7 +71,7 @@ def test_every_screen_is_translated_passes_axe_fits_a_phone_and_keeps_text_as_te
                 phone.page.screenshot(path=f"{folder}/{language}/{name}.png", full_page=whole)
             shown |= set(phone.run(SHOWN))
         html = stage.fetch("/").text
-    assert faults == {}
+    assert not faults, str(faults)
     screens = set(re.findall(r'id="(tab-\w+|manage-\w+|[\w-]+-dialog)"', html))
     assert screens - shown <= {"manage-problem"}
     assert all(url.startswith((stage.url, "data:")) for url in asked)

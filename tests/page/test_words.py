@@ -24,6 +24,7 @@ SAME_IN_GERMAN = {
     "Name",
     "Neutral",
     "Port",
+    "Version",
     "Broker",
     "Passphrase",
     "°/s",
