@@ -6,7 +6,7 @@ STANDALONE := $(BIN)/pytest -m standalone
 BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python
 
 .PHONY: demo test test-core lint test-wheel test-tflite test-torch test-imports test-install test-page test-hass test-vm
-.PHONY: generate models accuracy episodes blinks pulse crowd bench soak
+.PHONY: generate models accuracy episodes blinks pulse crowd study bench soak
 
 demo: .venv/has-demo
 	@$(BIN)/emoedge demo $(ARGS)
@@ -69,6 +69,9 @@ pulse: .venv-bench/ready
 
 crowd: .venv/has-test
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m bench.wearers.crowd $(ARGS)
+
+study: .venv/has-test
+	OMP_NUM_THREADS=1 $(BIN)/python -m tools.bench.study $(ARGS)
 
 bench: .venv-bench/ready
 	$(BENCH) -m bench.speed $(ARGS)

@@ -196,7 +196,8 @@ def _spread(values: Array) -> float:
     if not len(values):
         return 0.0
     mean = np.ones(len(values)) @ values / len(values)
-    return math.sqrt(max(np.vdot(values, values) / len(values) - mean @ mean, 0.0))
+    variance = float(np.vdot(values, values) / len(values) - mean @ mean)
+    return math.sqrt(max(variance, 0.0))
 
 
 def _sway(motion: SensorSamples, hertz: float) -> float:

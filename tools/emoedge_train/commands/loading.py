@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from emoedge.cli import passphrase
+from emoedge.backup.encryption import read_passphrase
 from emoedge.cli.read_flags import read_options
 from emoedge.contracts.errors import EmoedgeError
 from emoedge.contracts.preparation import Preparation
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 def open_data(arguments: argparse.Namespace, outputs: Iterable[Path | None]) -> Pool:
     """Also checks the outputs, so that no long run ends with nowhere to put its result."""
     rating = getattr(arguments, "rating", "valence")
-    secret = arguments.passphrase_file and passphrase.from_file(arguments.passphrase_file)
+    secret = arguments.passphrase_file and read_passphrase(arguments.passphrase_file)
     pool = open_pool(
         arguments.data, arguments.montage, arguments.rate, rating, read_options(arguments), secret
     )

@@ -91,9 +91,9 @@ def sittings(seconds: Iterable[StoredSecond]) -> Iterator[Sitting]:
         segments, lengths = [], []
         # A night belongs whole to the day on which it began, or its halves would leak.
         day, name = own[0].time.date().isoformat(), f"{'/'.join(key)}/{own[0].time.isoformat()}"
-        for names, run in groupby(own, key=lambda second: second[:4]):
-            source = f"{names[0]} trial {names[2]}"
-            segments.append(Segment(source, *names, day=day, sitting=name))
+        for (subject, session, trial, label), run in groupby(own, key=lambda second: second[:4]):
+            source = f"{subject} trial {trial}"
+            segments.append(Segment(source, subject, session, trial, label, day=day, sitting=name))
             lengths.append(sum(1 for _ in run))
         steps = np.diff(
             [second.time.timestamp() for second in own], prepend=own[0].time.timestamp()

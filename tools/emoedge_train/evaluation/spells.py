@@ -41,12 +41,11 @@ def tally_spells(task: Task, answers: Answers, settings: Episodes) -> dict[str, 
         for label, tally in tallies.items():
             own = [one for one in spells if one.label == label]
             raised = [one for one in episodes if one.label == label]
-            near = np.array([[_finds(e, s) for s in own] for e in raised], bool)
-            near = near.reshape(len(raised), len(own))
-            for spell, found in zip(own, near.any(axis=0), strict=True):
+            for spell in own:
+                found = any(_finds(episode, spell) for episode in raised)
                 tally[groups[spell.row], [SPELLS, FOUND]] += (1, found)
-            for episode, true in zip(raised, near.any(axis=1), strict=True):
-                tally[groups[episode.row], FALSE] += not true
+            for episode in raised:
+                tally[groups[episode.row], FALSE] += not any(_finds(episode, one) for one in own)
     for tally in tallies.values():
         tally[:, SECONDS] = np.bincount(groups[answers.rows], minlength=len(tally))
     return tallies
