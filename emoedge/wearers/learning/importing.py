@@ -15,6 +15,7 @@ from emoedge.models.model import Model
 from emoedge.pipeline.pipeline import Pipeline
 from emoedge.recordings import Recording
 from emoedge.text import Row, read_table
+from emoedge.text.decoding import printable
 from emoedge.wearers.learning.moments import Evidence
 from emoedge.wearers.learning.options import LearningOptions
 from emoedge.wearers.storage.folder import Wearers
@@ -33,11 +34,12 @@ def read_marks(path: Path) -> list[tuple[Mark, Row]]:
     marks, table = [], read_table(path, _COLUMNS, _LARGEST_MARKS_BYTES)
     if not table.rows:
         raise EmoedgeError(f"{path}: it has no marks under its header; add some, or leave it out")
-    others = [
-        name for name in table.header if table.position(name) not in map(table.position, _COLUMNS)
-    ]
+    others = {table.position(name): name for name in table.header}
+    for name in _COLUMNS:
+        others.pop(table.position(name), None)
     for row in table:
-        extra = {name: text for name in others if (text := row.text(name))}
+        # Not `row.text`: a note in an unknown code page must not cost the marks.
+        extra = {others[n]: printable(c) for n, c in enumerate(row.cells) if c and n in others}
         start, end = row.number("start"), row.number("end")
         if start < 0:
             raise row.error("start", f"{start:g} is negative; count seconds from the start")
