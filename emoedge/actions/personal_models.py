@@ -1,5 +1,7 @@
 """Teaching a personal model, and asking how far that has come."""
 
+from typing import cast
+
 from pydantic import Field
 
 from emoedge.actions.context import ApplianceContext, Target
@@ -29,7 +31,8 @@ def learning(context: ApplianceContext, target: Target, _: Options) -> LearningR
     live = context.daemon.status(target.wearer)
     with tables_if_enrolled(context, target.wearer) as tables:
         report = progress(target.wearer, tables, context.options.label, context.today(), live)
-    return {**report, "paused": context.pauses.is_paused(target.wearer, target.device)}
+    paused = context.pauses.is_paused(target.wearer, target.device)
+    return cast(LearningReply, {**report, "paused": paused})
 
 
 def train(context: ApplianceContext, target: Target, _: Options) -> TrainReply:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emoedge.wearers.learning.input_groups import best_group
+from emoedge.wearers.learning.examples import BODY, LabelledWindows
+from emoedge.wearers.learning.input_groups import best_group, is_lone_noise
 from emoedge.wearers.learning.windows import BODY_NAMES, BodyWindows
 from tests.support.stored_wear import bare_windows
 
@@ -48,3 +49,12 @@ def test_nothing_after_the_end_has_a_say():
     windows = noisy_windows()
     windows.body.values[windows.within(np.array(MARKS[4:])), PULSE] += 1
     assert (chosen(windows, MARKS[4][0] - 100), chosen(windows)) == ("neighbours", "body")
+
+
+@pytest.mark.parametrize(
+    ("rise", "lone"), [([0.5, 0, 0, 0], True), ([0.5, 0, 0, 0.5], False), ([0.1, 0, 0, 0], False)]
+)
+def test_a_change_at_one_electrode_alone_is_contact_for_the_body_too(rise, lone):
+    windows = noisy_windows()
+    windows.bands[windows.within(np.array(MARKS))] += np.array(rise)[:, None]
+    assert is_lone_noise(LabelledWindows.until(windows, "it", group=BODY)) == lone

@@ -165,6 +165,7 @@ def _lateness(windows: Windows, marks: Array, seen: Array, group: InputGroup) ->
         return 0
     centred = CentredWindows.on(windows, seen)
     inputs = group.inputs(windows).values(centred.bands[seen], centred.body[seen])
+    del centred  # a week's windows are large
     inputs = (inputs - inputs.mean(axis=0)) / (inputs.std(axis=0) + 1e-6)
 
     def distance(lateness: float) -> float:

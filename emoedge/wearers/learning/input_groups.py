@@ -17,6 +17,7 @@ _LEAD = 0.05  # in the area under the ROC curve, over a group that is simpler or
 # The body needs no lead, as a sign that grows stronger blinds the bands and not it.
 _BODY_AT_LEAST, _BODY_MAY_TRAIL = 0.7, 0.01
 _LEADING, _LONE = 0.75, 0.25  # of the greatest change in any band; of that at the loudest electrode
+_LOUD = 0.25  # in entropy. Where only the body changes, the bands' greatest change is chance
 _MOST_FOLDS = 6
 _SHRINKAGE = 0.25  # that of the trainer `discriminant`
 
@@ -104,13 +105,14 @@ def is_lone_noise(labelled: LabelledWindows) -> bool:
     """Whether what sets the moments apart in the bands is fast noise at one electrode alone.
 
     That is a loose electrode, even while its contact is graded good: muscle reaches others too.
+    It also sways the body's measures of muscle and blinks.
     """
     usable = ~labelled.centred.spoilt
-    if labelled.group.bands is None or not (labelled.marked & usable).any():
+    if not ((labelled.marked & usable).any() and (labelled.ordinary & usable).any()):
         return False
     bands = labelled.centred.bands
     change = bands[labelled.marked & usable].mean(0) - bands[labelled.ordinary & usable].mean(0)
     fastest = np.abs(change[:, -1])
     *others, loudest = np.sort(fastest).tolist()
-    leads = loudest >= _LEADING * np.abs(change).max()
+    leads = loudest >= max(_LEADING * np.abs(change).max(), 0 if labelled.group.bands else _LOUD)
     return bool(leads and others and others[-1] < _LONE * loudest)

@@ -35,7 +35,7 @@ BODY_NAMES = tuple(one.name for one in BODY_INPUTS)
 POOR = 2  # the stored grade of contact
 REACH = 300  # seconds on either side of a moment that are always kept, to compare it with
 
-_MOST_WINDOWS = 60_000  # beyond this, wear far from any moment is thinned, so memory stays flat
+_MOST_WINDOWS = 45_000  # beyond this, wear far from any moment is thinned, so memory stays flat
 _PIECE = 600  # seconds that are kept or dropped together: episodes need unbroken time
 _LONGEST_MOMENT = 600  # seconds of it that are used; more would add memory, and little else
 _USUAL_STRETCHES = 600  # the latest, from which the body's usual levels are taken: ten hours
