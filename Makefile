@@ -5,8 +5,8 @@ CORE := access actions contract learning muse pipeline promises report study tex
 STANDALONE := $(BIN)/pytest -m standalone
 BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python
 
-.PHONY: demo test test-core lint test-wheel test-tflite test-torch test-imports test-install test-page test-hass test-vm
-.PHONY: generate models accuracy episodes blinks pulse crowd study bench soak
+.PHONY: demo test test-core lint test-wheel test-tflite test-torch test-imports test-install test-page test-relays test-hass test-vm
+.PHONY: generate models accuracy episodes blinks pulse crowd relays study bench soak
 
 demo: .venv/has-demo
 	@$(BIN)/emoedge demo $(ARGS)
@@ -42,6 +42,9 @@ test-install: .venv/has-test
 test-page: .venv/has-test
 	$(STANDALONE) tests/page $(ARGS)
 
+test-relays: .venv/has-test
+	$(STANDALONE) -s tests/relays $(ARGS)
+
 test-hass: .venv/has-test
 	tests/hubs/run.sh $(ARGS)
 
@@ -69,6 +72,9 @@ pulse: .venv-bench/ready
 
 crowd: .venv/has-test
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m bench.wearers.crowd $(ARGS)
+
+relays: .venv/has-test
+	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m bench.relays $(ARGS)
 
 study: .venv/has-test
 	OMP_NUM_THREADS=1 $(BIN)/python -m tools.bench.study $(ARGS)
