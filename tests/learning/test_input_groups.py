@@ -56,5 +56,7 @@ def test_nothing_after_the_end_has_a_say():
 )
 def test_a_change_at_one_electrode_alone_is_contact_for_the_body_too(rise, lone):
     windows = noisy_windows()
-    windows.bands[windows.within(np.array(MARKS))] += np.array(rise)[:, None]
+    marked = windows.within(np.array(MARKS))
+    windows.bands[marked] += np.array(rise)[:, None]
+    windows.body.values[marked, PULSE] += 1
     assert is_lone_noise(LabelledWindows.until(windows, "it", group=BODY)) == lone
