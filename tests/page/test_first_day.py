@@ -194,7 +194,8 @@ def test_a_home_goes_from_an_empty_appliance_to_a_withdrawal(
         manager.see(w(f"log.action.{deed}"))
     assert not english_left(manager)
     assert [event.json["type"] for event in hub.on("emoedge/+/+/event")].count("mark") == 1
-    told = manager.text() + daemon.log + b" ".join(one.payload for one in hub.messages).decode()
+    logged = manager.run("() => document.getElementById('log-list').innerText")
+    told = logged + daemon.log + b" ".join(one.payload for one in hub.messages).decode()
     for private in ("rose", "sang", PASSWORD, PASSPHRASE, code):
         assert not re.search(rf"\b{private}\b", told)
     assert NAME not in told

@@ -175,8 +175,8 @@ def test_a_code_name_in_use_is_never_taken_without_asking(ward, phone):
     assert phone.run("() => scrollY") == 0
 
     phone.tap("Wearer", "Review consent")
-    expect(phone.page.get_by_label("Name or role")).to_have_value("Ivy")
-    expect(phone.page.get_by_label("They agreed themselves")).to_be_checked()
+    expect(phone.page.get_by_role("textbox", name="Name or role")).to_have_value("Ivy")
+    expect(phone.page.get_by_role("radio", name="They agreed themselves")).to_be_checked()
     phone.tap("Cancel", "Change their name")
     phone.type("Name to show", " 佐藤")
     phone.tap("Save")
@@ -237,7 +237,7 @@ def test_the_page_follows_the_browser_and_can_be_switched(ward, new_phone):
     phone.open(ward.url)
     phone.see("2 brauchen Aufmerksamkeit")
     with phone.page.expect_navigation():
-        phone.page.get_by_label("Sprache").select_option("日本語")
+        phone.page.get_by_role("combobox", name="Sprache").select_option("日本語")
     phone.see("要確認：2件")
     assert phone.run("() => document.documentElement.lang") == "ja"
     stranger = new_phone(locale="fr-FR")
