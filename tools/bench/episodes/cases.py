@@ -162,28 +162,30 @@ class Cases:
     def meals(self, run: int) -> Rows:
         """A model of muscle meets wear with spells and a meal, whose episodes are called wrong.
 
-        It is trained again, and meets the rest of the day, which has both too.
+        The rest of the day has both too, and is scored before and after it is trained again.
         """
         plant, later = _tensing(run, 40), self.wear(HELD_OUT[0])
         appliance, half = self._taught(run, plant)[0], len(later) // 2
-        for number, stage in enumerate(("unmarked", "called wrong")):
+        meal = (half - _MEAL - 100, half - 100)
+
+        def part(number: int) -> tuple[Wear, list[Span], Marks]:
             random = np.random.default_rng([run, number, 9])
-            planted, meal = (
-                spells(random, MARKED, half - _MEAL - 200),
-                (half - _MEAL - 100, half - 100),
-            )
+            planted = spells(random, MARKED, meal[0] - 100)
             wear = plant(later.part(number * half, (number + 1) * half), planted)
-            wear = wear.with_muscle([meal], _CHEWING, _CHEWING_HZ)
-            shown = appliance.take_in(wear, _marks(random, planted, [DISTRESS]))
-            wrong = [(a, b) for a, b in shown.episodes(DISTRESS) if a < meal[1] and b > meal[0]]
-            yield shown.score(DISTRESS, planted) | {
-                "stage": stage,
-                "meal_shown": float((shown.hub[slice(*meal)] == DISTRESS).mean()),
-                "meal_episodes": len(wrong),
-            }
-            if not number:
-                appliance.review(DISTRESS, wrong, "wrong")
-                yield {"retrained": appliance.train()["promoted"]}
+            marks = _marks(random, planted, [DISTRESS])
+            return wear.with_muscle([meal], _CHEWING, _CHEWING_HZ), planted, marks
+
+        (first, _, marks), (second, planted, _) = part(0), part(1)
+        episodes = appliance.take_in(first, marks).episodes(DISTRESS)
+        before = appliance.replay(second)
+        appliance.review(
+            DISTRESS, [e for e in episodes if e[0] < meal[1] and e[1] > meal[0]], "wrong"
+        )
+        verdict = appliance.train()
+        yield {"retrained": verdict["promoted"], "reason": verdict["reason"]}
+        for stage, shown in (("unmarked", before), ("called wrong", appliance.replay(second))):
+            share = float((shown.hub[slice(*meal)] == DISTRESS).mean())
+            yield shown.score(DISTRESS, planted) | {"stage": stage, "meal_shown": share}
 
     def calm_asleep(self, run: int) -> Rows:
         """A model of a slower pulse meets a sleep-like signal, in which the pulse is as slow."""
@@ -292,7 +294,8 @@ class Cases:
         gains[run % 4] = 3 if run < 4 else 1 / 3
         marks = [("good", (start + 15, end - 15)) for start, end in planted]
         appliance.take_in(wear.planted([(span, gains) for span in planted]), marks)
-        yield {"promoted": appliance.train()["promoted"]}
+        verdict = appliance.train()
+        yield {key: verdict.get(key) for key in ("promoted", "inputs", "reason")}
 
     def true_tasks(self, run: int) -> Rows:
         """Nothing is planted. Tasks of minutes get a mark of 30 s in each minute."""

@@ -55,7 +55,10 @@ class Report:
 
     def meals(self) -> str:
         rows = []
-        for stage, title in (("unmarked", "Nobody marked a meal"), ("called wrong", "Afterwards")):
+        for stage, title in (
+            ("unmarked", "Nobody marked a meal"),
+            ("called wrong", "After one was called wrong"),
+        ):
             some = [row for row in self._rows("meals", "stage") if row["stage"] == stage]
             rows.append([title, _spread(some, "meal_shown"), _found(some)])
         return table(["Model", "Share of the meal shown as distress", "Spells found"], rows)
