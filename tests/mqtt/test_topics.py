@@ -32,6 +32,8 @@ def test_every_message_fits_the_schema_and_only_the_right_ones_are_kept(
         subscriber.request("one", "pause")
         subscriber.request("one", "nonsense")
         kept = retained_topics(broker.port)
+        (status, *_) = wait_until(lambda: subscriber.on("emoedge/test/status"))
+    jsonschema.validate(status.json, SCHEMA | {"$ref": "#/$defs/status"})
     for kind in ("state", "summary", "health", "event", "bands", "response/+"):
         validator = jsonschema.Draft202012Validator(
             SCHEMA | {"$ref": f"#/$defs/{kind.strip('/+')}"}
@@ -45,6 +47,7 @@ def test_every_message_fits_the_schema_and_only_the_right_ones_are_kept(
         "emoedge/test/one/availability": 1,
         "emoedge/test/one/health": 1,
         "homeassistant/device/emoedge_test/one/config": 1,
+        "homeassistant/device/emoedge_test/_appliance/config": 1,
     }
     assert {message.qos for message in subscriber.on("+/+/+/state")} == {0}
     events = subscriber.on("+/+/+/event")
@@ -80,7 +83,7 @@ def test_it_outlasts_a_broker_that_is_down_and_replays_nothing(tmp_path):
             with broker, Subscriber(broker.port) as subscriber:
                 subscriber.next_state()
                 assert subscriber.states()[0]["offset"] >= missed
-                wait_until(lambda: len(retained_topics(broker.port)) == 4)
+                wait_until(lambda: len(retained_topics(broker.port)) == 5)
                 # Read while the broker is up: its stopping begins another outage.
                 assert daemon.log.count("cannot be reached") <= outages
 
