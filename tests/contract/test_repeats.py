@@ -7,6 +7,7 @@ import pytest
 
 from emoedge.actions.table import ACTIONS
 from emoedge.contracts.errors import EmoedgeError
+from emoedge_plugins.sinks.page.carer_routes import CarerRoutes
 from tests.support.commands import wait_until
 from tests.support.served import Served
 
@@ -121,3 +122,26 @@ def test_a_pause_and_a_mark_pass_any_number_of_questions(served, monkeypatch):
             assert not any(one.done() and one.result().status == 200 for one in waiting)
         finally:
             release.set()
+
+
+def test_a_crowd_that_asks_the_same_takes_two_turns(served, monkeypatch):
+    answer, release, turns = ACTIONS["days"].perform, threading.Event(), []
+
+    def slowly(*arguments):
+        turns.append(release.wait(60))
+        return answer(*arguments)
+
+    assert ACTIONS["days"].arguments
+    monkeypatch.setitem(vars(ACTIONS["days"]), "perform", slowly)
+    ask, arrived = CarerRoutes._ask, []
+    monkeypatch.setattr(CarerRoutes, "_ask", lambda *given: arrived.append(1) or ask(*given))
+    with ThreadPoolExecutor(30) as phones:
+        asked = [
+            phones.submit(served.fetch, "/api/devices/a/days", key=served.key) for _ in range(30)
+        ]
+        try:
+            wait_until(lambda: len(arrived) == 30)
+        finally:
+            release.set()
+        assert {one.result().status for one in asked} == {200}
+    assert len(turns) <= 3  # the last phone may arrive just as the first turn ends

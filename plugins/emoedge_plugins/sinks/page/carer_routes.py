@@ -28,6 +28,7 @@ from emoedge_plugins.sinks.page.ward.namesakes import Namesakes
 from emoedge_plugins.sinks.page.ward.neighbours import Neighbours
 
 _OPEN_REQUESTS = 8  # the daemon takes only so many, and MQTT needs its share
+_LONGEST_QUESTION = 60  # seconds; every phone has given up by then
 
 
 class CarerRoutes:
@@ -44,6 +45,8 @@ class CarerRoutes:
             (action.urgent, action.changes): asyncio.Semaphore(_OPEN_REQUESTS)
             for action in ACTIONS.values()
         }
+        # Phones whose question waits for a place share it, so a crowd takes two turns at most.
+        self._waiting: dict[str, asyncio.Task[Mapping[str, Any]]] = {}
 
     def routes(self) -> list[Route]:
         routes = [
@@ -122,9 +125,29 @@ class CarerRoutes:
     ) -> Mapping[str, Any]:
         if node is not None:  # a silent neighbour must not hold this appliance's places
             return await self._neighbours.ask(node, device, action.name, arguments)
-        async with self._places[action.urgent, action.changes]:
-            asked = self._appliance.request(device, action.name, arguments)
-            return await asyncio.wrap_future(asked)
+        place = self._places[action.urgent, action.changes]
+        ask = partial(self._appliance.request, device, action.name, arguments)
+        if action.changes:
+            async with place:
+                return await asyncio.wrap_future(ask())
+        question = repr((device, action.name, arguments))
+
+        async def ask_for_all() -> Mapping[str, Any]:
+            async with asyncio.timeout(_LONGEST_QUESTION):
+                try:
+                    await place.acquire()
+                finally:
+                    del self._waiting[question]  # whoever asks later may have changed something
+                try:
+                    return await asyncio.wrap_future(ask())
+                finally:
+                    place.release()
+
+        if question not in self._waiting:
+            task = self._waiting[question] = asyncio.create_task(ask_for_all())
+            # All its askers may have left, and asyncio would log the error that nobody took.
+            task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        return await asyncio.shield(self._waiting[question])
 
     def _logbook(self, node: str | None) -> Logbook:
         logbook = Logbook.of_roster(self._appliance.state_dir, self._board.devices())
