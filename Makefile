@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -rs
+# Many tests wait for real time to pass, so two cores keep four workers busy.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal -rs
 CORE := access actions contract learning muse pipeline promises report study text
 STANDALONE := $(BIN)/pytest -m standalone
 BENCH := OMP_NUM_THREADS=1 PYTHONPATH=tools .venv-bench/bin/python

@@ -1,5 +1,3 @@
-import os
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -20,8 +18,7 @@ def as_in_the_recipe(rate):
 
 
 @pytest.mark.parametrize(("rate", "k_max"), [(256, 10), (128, 7), (200, 10)])
-def test_it_equals_scipy_and_antropy(rate, k_max, monkeypatch):
-    monkeypatch.setitem(os.environ, "NUMBA_DISABLE_JIT", "1")  # or the import compiles for long
+def test_it_equals_scipy_and_antropy(rate, k_max):
     import antropy
 
     window = four_seconds(rate)

@@ -191,10 +191,12 @@ def test_what_the_running_daemon_meets_is_told(tmp_path, monkeypatch):
 
 def test_a_damaged_store_is_found_though_its_wearer_has_no_headband(doctor, state_dir):
     shutil.copytree(ROOT / "tests/promises/v1/state/wearers", state_dir / "wearers")
-    assert "wearers' stores: all 1 open" in doctor(0)
+    said = doctor(1)
+    assert "wearers' stores: all 1 open" in said
+    assert "FAULT backup: No complete backup" in said
     (state_dir / "wearers/ada/wearer.db").write_bytes(b"not a database" * 999)
-    assert "FAULT wearer ada: the wearer's store is damaged" in doctor(1)
-    assert "device one" not in doctor(1, simulated(wearer="ada"))
+    assert "FAULT wearer ada: the wearer's store is damaged" in doctor(2)
+    assert "device one" not in doctor(2, simulated(wearer="ada"))
 
 
 def test_the_clock_is_right_only_in_a_zone_that_someone_chose(state_dir, monkeypatch):

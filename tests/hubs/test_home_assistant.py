@@ -22,6 +22,7 @@ EVENT = "event.room_12_event"
 PAUSE, SELECT = "switch.room_12_pause", "select.room_12_use_model"
 MARK, ENROL = "button.room_12_mark_a_good_moment", "button.room_12_enrol_wearer"
 SENSORS = "state reason valence arousal confidence contact battery model basis problem attention"
+STATUS = "version uptime free_disk last_backup"
 BODY = "pulse blinks movement muscle"
 ENTITIES = {f"sensor.room_12_{name}" for name in f"{SENSORS} {BODY}".split()} | {
     *(PAUSE, SELECT, MARK, ENROL, "button.room_12_undo_last_mark"),
@@ -210,7 +211,8 @@ def test_removed_devices_and_controls_go(hub, appliance, style):
 @both_styles
 def test_the_style_of_discovery_can_be_changed(hub, appliance, style):
     # For a moment both styles claim the same ids.
-    hub.may_complain_of = tuple(f"already exists - ignoring {name}" for name in ENTITIES)
+    own = {f"sensor.emoedge_test_{key}" for key in STATUS.split()}
+    hub.may_complain_of = tuple(f"already exists - ignoring {name}" for name in ENTITIES | own)
     with appliance(discovery=style) as daemon:
         hub.wait_for(STATE, "negative")
         daemon.stop()

@@ -7,9 +7,8 @@ import pytest
 
 from emoedge.api import EmoedgeError, home_authority
 from emoedge_plugins.sinks.page import router
-from tests.page.conftest import QUIET
-from tests.support import needs
 from tests.support.page import Stage
+from tests.support.phones import launch_chromium
 from tests.support.trust import trusting_environment
 
 
@@ -21,10 +20,7 @@ def test_chromium_trusts_the_page_by_its_authority_and_stays_signed_in_without_s
 
         def phone(*trusted):
             env = trusting_environment(tmp_path / str(len(trusted)), *trusted)
-            chromium = needs.program("chromium")
-            return playwright.chromium.launch(
-                executable_path=chromium, args=QUIET, env=env
-            ).new_page()
+            return launch_chromium(playwright, env=env).new_page()
 
         with pytest.raises(Error, match="ERR_CERT_AUTHORITY_INVALID"):
             phone().goto(f"{url}api/trust")

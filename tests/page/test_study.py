@@ -41,7 +41,7 @@ def test_a_manager_starts_it_a_carer_answers_out_of_reach_and_the_verdict_shows(
     manager = signed_in(new_phone, home, "manager", "de")
     carer = signed_in(new_phone, home, "carer", "en")
     manager.tap(manager.words("manage"), "Studien", "Studie starten: 佐藤")
-    manager.page.get_by_label(manager.words("studies.quiet_from")).fill("07:00")
+    manager.page.get_by_role("textbox", name=manager.words("studies.quiet_from")).fill("07:00")
     manager.page.get_by_label("Zu prüfendes Modell").select_option("scripted")
     manager.tap("Studie starten")
     manager.see("Läuft seit")

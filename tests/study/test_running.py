@@ -9,6 +9,7 @@ from emoedge.wearers.learning.moments import Evidence
 from emoedge.wearers.storage.store import PersonalModel
 from emoedge.wearers.study.answers import answered_prompts
 from tests.support.appliance import manual
+from tests.support.commands import wait_until
 from tests.support.page import TOKEN
 from tests.support.study import ASK_NOW, COIN, DAY, KEEP_BACK, Studied
 
@@ -115,8 +116,12 @@ def test_nothing_changes_the_model_under_test(home, clock):
     assert home.catch_up("a").model.name == "scripted"
 
     home.call("end_study", wearer="rose")
-    wear(clock, home, 1)
-    assert home.catch_up("a").model.name == "personal"
+
+    def model_of_next_second():
+        wear(clock, home, 1)
+        return home.catch_up("a").model.name
+
+    wait_until(lambda: model_of_next_second() == "personal")
 
 
 def test_a_personal_model_under_test_keeps_its_episodes_and_is_not_set_aside(home, clock):
