@@ -1,6 +1,7 @@
 """What an appliance stored becomes a model that runs on it."""
 
 import time
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from emoedge import offline
 from emoedge.cli.main import main as emoedge
 from emoedge.models.bundle import Bundle
 from emoedge_train.data.opening import open_pool
+from emoedge_train.data.stored import StoredSecond, sittings
 from emoedge_train.evaluation.scoring import answer
 from emoedge_train.features.extraction import extract
 from tests.support.needs import real_data
@@ -60,6 +62,17 @@ def test_no_fold_learns_from_the_day_that_it_scores(train, export, spy):
     assert [len(set(one.trials)) for one in spy.seen] == [
         sum(trials_a_day) - n for n in trials_a_day
     ]
+
+
+def test_a_night_stays_whole_and_unbroken_wear_is_cut_each_24_hours():
+    began = datetime.fromisoformat("2026-03-01T22:00:00+01:00")
+    seconds = [
+        StoredSecond(name, "1", str(hours), "", began + timedelta(hours=hours), *[np.ones(1)] * 2)
+        for hours in (0, 4, 25)
+        for name in ("ada", "ADA")
+    ]
+    (sitting,) = sittings(seconds)
+    assert [one.day for one in sitting.segments] == ["2026-03-01", "2026-03-01", "2026-03-02"]
 
 
 def test_a_backup_gives_what_its_export_gives(train, export, tmp_path):

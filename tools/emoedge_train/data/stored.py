@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -89,15 +89,16 @@ def sittings(seconds: Iterable[StoredSecond]) -> Iterator[Sitting]:
     for key, own in sessions.items():
         own.sort(key=lambda second: second.time)
         segments, lengths = [], []
-        # A night belongs whole to the day on which it began, or its halves would leak.
-        day, name = own[0].time.date().isoformat(), f"{'/'.join(key)}/{own[0].time.isoformat()}"
-        for (subject, session, trial, label), run in groupby(own, key=lambda second: second[:4]):
-            source = f"{subject} trial {trial}"
-            segments.append(Segment(source, subject, session, trial, label, day=day, sitting=name))
-            lengths.append(sum(1 for _ in run))
-        steps = np.diff(
-            [second.time.timestamp() for second in own], prepend=own[0].time.timestamp()
-        )
+        began = own[0].time
+        name = f"{'/'.join(key)}/{began.isoformat()}"
+        for _, run in groupby(own, key=lambda second: tuple(map(plain_name, second[:4]))):
+            first, *others = run
+            # A night belongs whole to the day on which it began, or its halves would leak.
+            day = began.date() + timedelta((first.time - began).days)
+            source = f"{first.subject} trial {first.trial}"
+            segments.append(Segment(source, *first[:4], day=day.isoformat(), sitting=name))
+            lengths.append(1 + len(others))
+        steps = np.diff([second.time.timestamp() for second in own], prepend=began.timestamp())
         yield Sitting(
             tuple(segments),
             np.repeat(np.arange(len(segments)), lengths),
