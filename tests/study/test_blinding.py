@@ -193,6 +193,8 @@ def test_a_later_request_or_key_is_blind_until_it_is_listed(tmp_path, clock, mon
     with Studied(tmp_path) as home:
         home.begin()
         later = replace(ACTIONS["learning"], name="later")
+        assert ACTIONS["days"].arguments  # read from the real handler, and kept
+        assert ACTIONS["days"].reply
         monkeypatch.setitem(ACTIONS["days"].__dict__, "perform", lambda *_: {"days": [], "mood": 1})
         assert home.supervisor.request("a", "days", {}).result(30) == {"days": [], "blind": True}
         monkeypatch.setitem(FOR_HEADBANDS, "later", later)

@@ -10,6 +10,7 @@ from emoedge.daemon import feed, supervisor
 from emoedge.wearers.storage.study_tables import Prompt
 from emoedge.wearers.study import prompting
 from tests.support.appliance import manual, numbered_second
+from tests.support.commands import wait_until
 from tests.support.served import Served
 
 DAY = 86_400
@@ -83,7 +84,10 @@ class Studied(Served):
     def begin(self, **settings):
         self.call("set_home", zone="UTC")
         self.call("enrol")
-        return self.call("start_study", wearer="rose", **{"model": "scripted"} | settings)
+        study = self.call("start_study", wearer="rose", **{"model": "scripted"} | settings)
+        # The device changes its model on a thread of its own.
+        wait_until(lambda: self.supervisor._devices["a"].info.model.name == study["model"])
+        return study
 
     def chores(self):
         """What the daemon does every 10 seconds."""
